@@ -8,16 +8,27 @@ import numpy as np
 from benchmarks.charging_methods import closed_form, nameplate_cap, no_control, topoil
 from benchmarks.charging_trial import Score, Trial
 from benchmarks.harness import print_table
+from topoil.schemas.settings import Settings
+from topoil.schemas.settings.caps import CapSettings
 from topoil.simulation.chance import Mask
 
 UNITS = 300
 SEEDS = (1, 2, 3)
-"""The caps' defaults were chosen on seed 0."""
+"""The caps' defaults were chosen on seeds 0 and 100 to 109."""
 
 _MOST_DERATING_PU = 0.8
 _MOST_MARGIN_C = 64
 _FREE = "No control"
-_HEADINGS = ("MWh", "Of no control", "Minutes caused", "Units", "Worst, K", "Life lost, h a unit")
+_NO_RESERVE = Settings(caps=CapSettings(reserve_c=0))
+_HEADINGS = (
+    "MWh",
+    "Of no control",
+    "Minutes caused",
+    "On day 1",
+    "Units",
+    "Worst, K",
+    "Life lost, h a unit",
+)
 
 
 def main() -> None:
@@ -42,6 +53,7 @@ def compare(trial: Trial) -> dict[str, Score]:
         "Closed form": closed_form(),
         "Nameplate cap, with hindsight": nameplate_cap(derating_pu),
         "Closed form, with hindsight": closed_form(margin_c),
+        "topoil, with no reserve": topoil(_NO_RESERVE),
         "topoil": topoil(),
     }
     return {name: trial.score(method) for name, method in methods.items()}
@@ -71,6 +83,7 @@ def _figures(score: Score, free: Score, units: Mask) -> list[str]:
         f"{energy_kwh / 1000:,.0f}",
         f"{energy_kwh / free.energy_kwh[units].sum():.1%}",
         f"{score.caused_min[units].sum():,.0f}",
+        f"{score.first_day_min[units].sum():,.0f}",
         f"{np.count_nonzero(score.caused_min[units])}",
         f"{abs(score.worst_c[units].max()):.1f}",
         f"{score.aged_hours[units].mean():,.1f}",

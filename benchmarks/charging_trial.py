@@ -32,6 +32,8 @@ class Score:
     energy_kwh: Floats
     caused_min: Floats
     """Time over the limit in which the unit would have been under it with no charging at all."""
+    first_day_min: Floats
+    """The part of that time that is in the first 24 hours."""
     worst_c: Floats
     """The largest excess in that time."""
     aged_hours: Floats
@@ -103,6 +105,7 @@ class Trial:
         return Score(
             _STEP_H * history.ev_kw.sum(axis=0),
             INTERVAL_MIN * caused.sum(axis=0),
+            INTERVAL_MIN * caused[: round(24 / _STEP_H)].sum(axis=0),
             (history.excess_c * caused).max(axis=0),
             _STEP_H * (history.aging_factor - self.base.aging_factor).sum(axis=0),
         )

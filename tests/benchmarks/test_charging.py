@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.charging import report
+from benchmarks.charging import SEEDS, UNITS, report
 from benchmarks.charging_methods import (
     closed_form,
     closed_form_rule,
@@ -15,7 +15,7 @@ from topoil.processors.charging.closed_form import closed_form_vehicles
 from topoil.schemas.charging import POWER_FACTOR
 
 
-def test_topoil_overheats_no_unit_that_its_base_load_spares_and_beats_a_derating(capsys):
+def test_topoil_alone_causes_no_minute_over_the_limit_and_beats_a_derating(capsys):
     trial = Trial(units=80, seed=4, days=2)
     methods = {
         "No control": no_control,
@@ -24,12 +24,17 @@ def test_topoil_overheats_no_unit_that_its_base_load_spares_and_beats_a_derating
         "topoil": topoil(),
     }
     scores = {name: trial.score(method) for name, method in methods.items()}
-    spared = trial.base_min == 0
-    assert [name for name in scores if not scores[name].caused_min[spared].any()] == ["topoil"]
+    assert [name for name in scores if not scores[name].caused_min.any()] == ["topoil"]
     for derated in map(trial.score, (nameplate_cap(0.2), closed_form(25))):
         assert derated.energy_kwh.sum() < scores["topoil"].energy_kwh.sum()
     report([trial], [scores])
     assert "nan" not in capsys.readouterr().out
+
+
+def test_topoil_causes_no_minute_in_the_benchmarks_week_even_where_the_base_load_does():
+    trials = [Trial(UNITS, seed) for seed in SEEDS]
+    assert any(trial.base_min.any() for trial in trials)
+    assert not any(trial.score(topoil()).caused_min.any() for trial in trials)
 
 
 def test_lost_readings_do_not_mislead_a_baseline():

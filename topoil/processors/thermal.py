@@ -40,6 +40,13 @@ def ultimate_oil_rise_c(unit: Record, load_pu: float) -> float:
 
 
 @compiled
+def load_for_oil_rise_pu(unit: Record, rise_c: float) -> float:
+    """The inverse of `ultimate_oil_rise_c`. Zero for a rise that the core alone exceeds."""
+    losses = math.pow(rise_c / unit["top_oil_rise_c"], 1 / unit["oil_exponent"])
+    return math.sqrt(max(losses * (unit["loss_ratio"] + 1) - 1, 0.0) / unit["loss_ratio"])
+
+
+@compiled
 def steady(
     unit: Record, rms_load_pu: float, peak_load_pu: float, ambient_c: float, energised: bool
 ) -> Heat:

@@ -18,6 +18,7 @@ LimitName = Literal[
     "aging_factor",
     "top_oil",
     "peak_load",
+    "base_load",
     "emissions",
     "ramp",
     "plan",

@@ -5,28 +5,15 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+from tests.support.caps import NO_ALLOWANCE, caps_of, issued, steady
 from tests.support.engine import at, batch_of, engine_of, reading
 from tests.support.vault import Vault
 from topoil.processors.nameplate import constants_of
-from topoil.schemas.charging import Cap
 from topoil.schemas.events import GenerationMix
 from topoil.schemas.fleet import Unit
-from topoil.schemas.tables import records
 
-NO_MARGIN = {"caps": {"margin_sigmas": 0, "unmeasured_margin": 0, "ramp_pu_per_min": 1e3}}
-HORIZON_ONLY = {"caps": {"unmeasured_margin": 0.08, "aftermath_min": 0}}  # on a trusted nameplate
-
-
-def issued(outputs):
-    return [Cap(**row) for table in outputs.caps for row in records(table)]
-
-
-def caps_of(documents, settings=None, **nameplate):
-    return issued(engine_of(settings=settings, **nameplate).step(batch_of(documents)))
-
-
-def steady(minutes, load_pu=0.8, **fields):
-    return [reading(m, **{"load_pu": load_pu, "ambient_c": 35} | fields) for m in minutes]
+HORIZON_ONLY = {"caps": NO_ALLOWANCE | {"unmeasured_margin": 0.08, "aftermath_min": 0}}
+NO_MARGIN = {"caps": NO_ALLOWANCE | {"margin_sigmas": 0, "ramp_pu_per_min": 1e3}}
 
 
 def integrate(plate, ambient_c, steps):
@@ -126,6 +113,16 @@ def test_a_calibrated_unit_gets_a_cap_that_its_true_plant_can_hold():
     assert vault.trial(documents[-1]["load_pu"] + by_nameplate.cap_kw / 495, 60)[0] > 130
 
 
+def test_only_a_unit_with_no_sensor_is_given_the_allowance_for_its_vault():
+    def cap_kw(vault_c, **fields):
+        settings = {"caps": NO_MARGIN["caps"] | {"unmeasured_vault_c": vault_c}}
+        return caps_of(steady([0], **fields), settings)[0].cap_kw
+
+    assert cap_kw(8) == pytest.approx(cap_kw(0, ambient_c=43), rel=0.01)
+    assert cap_kw(8) < 0.9 * cap_kw(0)
+    assert cap_kw(8, top_oil_c=76) == cap_kw(0, top_oil_c=76)
+
+
 def test_chargers_that_obey_the_cap_settle_without_oscillating():
     vault, engine, cap_kw, loads = Vault(air_c=35), engine_of(settings=HORIZON_ONLY), 0, []
     for _ in range(400):
@@ -162,13 +159,13 @@ def test_a_cap_falls_at_once_and_rises_gradually():
 
 
 def test_a_steady_cap_is_reissued_only_to_keep_it_valid():
-    assert [cap.time.minute for cap in caps_of(steady(range(100)))] == [0, 30, 0, 30]
+    assert [cap.time.minute for cap in caps_of(steady(range(100), 0.3))] == [0, 30, 0, 30]
 
 
 @pytest.mark.parametrize("ticking", [True, False])
 def test_without_a_load_reading_a_cap_sinks_to_its_fallback(ticking):
     engine = engine_of()
-    caps = issued(engine.step(batch_of(steady(range(5)))))
+    caps = issued(engine.step(batch_of(steady(range(5), 0.7))))
     for minute in range(5, 130):
         outputs = engine.tick(at(minute)) if ticking else engine.step(batch_of([reading(minute)]))
         caps += issued(outputs)
@@ -202,7 +199,7 @@ def test_a_unit_that_has_never_given_a_load_is_allowed_nothing():
 
 
 def test_the_emission_limit_applies_while_there_is_a_mix_and_says_when_there_is_none():
-    engine = engine_of(settings={"caps": {"emission_limit": 2.5}})
+    engine = engine_of(settings={"caps": HORIZON_ONLY["caps"] | {"emission_limit": 2.5}})
     (without,) = issued(engine.step(batch_of(steady([0]))))
     engine.apply(GenerationMix(time=at(1), coal=0.45, oil=0.01, gas=0.23))
     (limited,) = issued(engine.step(batch_of(steady([1]))))

@@ -113,11 +113,14 @@ def test_a_bank_that_has_never_reported_is_kept_safe(town):
 
 
 def test_charging_that_is_flowing_is_not_counted_twice(town):
-    (idle,) = town.take(town.quiet(0))
-    town.engine = town.new_engine()
-    loaded = [each | {"load_kva": each["load_kva"] + 50, "ev_kw": 49.5} for each in town.quiet(0)]
-    (busy,) = town.take(loaded)
-    assert busy.cap_kw == pytest.approx(idle.cap_kw, rel=0.05)
+    def cap_kw(more_kva, **fields):
+        town.engine = town.new_engine()
+        town.take(town.quiet(0))
+        loaded = [each | {"load_kva": each["load_kva"] + more_kva} for each in town.quiet(31)]
+        return town.take([each | fields for each in loaded])[0].cap_kw
+
+    assert cap_kw(50, ev_kw=49.5) == pytest.approx(cap_kw(0), rel=0.05)
+    assert cap_kw(50) < 0.9 * cap_kw(0)
 
 
 def test_in_a_replay_a_bank_going_off_tightens_caps_before_its_neighbours_report(town):

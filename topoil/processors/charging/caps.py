@@ -17,6 +17,7 @@ from topoil.processors.charging.headroom import (
     margins_of,
     warning_bounds,
 )
+from topoil.processors.charging.reserve import RESERVE_FIELDS, note_heat, unreserved_pu
 from topoil.processors.learning.outlook import STEP_MIN, STEPS_AN_HOUR
 from topoil.processors.samples import Source
 from topoil.processors.state import Layout
@@ -55,6 +56,7 @@ CAP = Layout(
     ("load_variance", "f8", _FIRST_ERROR_PU**2),
     ("plan_ms", "i8", NEVER),
     ("plan", f"({PLAN_HOURS},)i2", 0),  # the vehicles that charge in each hour from plan_ms
+    *RESERVE_FIELDS,
 )
 
 ISSUE = np.dtype(
@@ -86,6 +88,7 @@ def set_cap(
     if track["status"] != Status.BANK_OFF and track["flags"] & Flag.LOAD_ASSUMED.value:
         return _fade(track, cap, time_ms, rules, issue)
     _score_load(track, cap, out)
+    note_heat(unit, track, cap, out)
     cap["base_pu"], cap["extra_aged_hours"] = out["base_pu"][0], math.nan
     planned = _planned(cap, time_ms)
     allowed_pu, limit = _allowed_pu(unit, track, model, cap, out, rules, planned)
@@ -150,7 +153,10 @@ def _allowed_pu(
     oil_seen = track["source"] in (Source.MEASURED_OIL.value, Source.MEASURED_HOT_SPOT.value)
     hot_spot_seen = track["source"] >= Source.MEASURED_RISE
     margins = margins_of(model, math.sqrt(cap["load_variance"]), oil_seen, hot_spot_seen, rules)
-    safe_pu, limit = headroom_pu(unit, out, warning_bounds(unit, rules), margins, steps)
+    bounds = warning_bounds(unit, rules)
+    safe_pu, limit = headroom_pu(unit, out, bounds, margins, steps)
+    spare_pu = unreserved_pu(unit, cap, out, bounds, margins, rules)
+    safe_pu, limit = _lower(safe_pu, limit, spare_pu, Limit.BASE_LOAD)
 
     if track["time_ms"] <= rules["mix_until_ms"]:
         clean_pu = rules["emission_kva"] / unit["rating_kva"]

@@ -19,20 +19,21 @@ _GRADIENT_SPREAD = 0.04  # of a change in the hot-spot rise: its exponent is not
 
 
 class Limit(IntEnum):
-    """What sets a cap, as an index into `LimitName`."""
+    """What sets a cap, as an index into `LimitName`. Checkpoints hold these numbers."""
 
     HOT_SPOT = 0
     AGING_FACTOR = 1
     TOP_OIL = 2
     PEAK_LOAD = 3
-    EMISSIONS = 4
-    RAMP = 5
-    PLAN = 6
-    SUSPECT = 7
-    STALE = 8
-    PROTECTOR_OPEN = 9
-    BANK_OFF = 10
-    NEIGHBOUR = 11
+    BASE_LOAD = 4
+    EMISSIONS = 5
+    RAMP = 6
+    PLAN = 7
+    SUSPECT = 8
+    STALE = 9
+    PROTECTOR_OPEN = 10
+    BANK_OFF = 11
+    NEIGHBOUR = 12
 
 
 class Bounds(NamedTuple):
@@ -51,6 +52,8 @@ class Margins(NamedTuple):
     """Of the change in the oil's rise."""
     oil_share: float
     """Of the oil's whole rise."""
+    vault_c: float
+    """For a vault that is warmer than the air that is reported."""
     change_share: float
     """Of the change in the hot spot's rise over oil."""
     gradient_share: float
@@ -79,6 +82,7 @@ def margins_of(
         sigmas * oil_spread_c if anchored else 0.0,
         sigmas * heating_spread(model) if anchored else 0.0,
         0.0 if anchored else unseen,
+        0.0 if anchored else rules["unmeasured_vault_c"],
         sigmas * _GRADIENT_SPREAD if hot_spot_seen else 0.0,
         0.0 if hot_spot_seen else unseen,
         int(rules["aftermath_min"]) // STEP_MIN,
@@ -182,7 +186,7 @@ def _excess_c(
         unsure_c = margins.heating_share * (rise_c - out["heating_c"])
         oil_margin = margins.oil_c**2 + unsure_c**2
         hot_margin = oil_margin + (margins.change_share * (gradient_c - hot[0] + oil[0])) ** 2
-        unseen_c = margins.oil_share * rise_c
+        unseen_c = margins.oil_share * rise_c + margins.vault_c
         oil_c = max(oil_c, oil[step] + math.sqrt(oil_margin) + unseen_c)
         unseen_c += margins.gradient_share * gradient_c
         hot_c = max(hot_c, _crest_c(hot, step, last) + math.sqrt(hot_margin) + unseen_c)

@@ -15,6 +15,8 @@ class CapSettings(Contract):
     """How long a cap could be held, and so how long it is valid."""
     aftermath_min: int = Field(180, ge=0, le=225, multiple_of=15)
     """How long after the horizon the base load alone must stay within limits, to 4 hours in all."""
+    reserve_c: float = Field(25, ge=0, le=100)
+    """How much hotter than the day before the base load may make the hot spot. 0 keeps no room."""
     max_aging_factor: float = Field(3, gt=0)
     """The fastest aging that charging may cause."""
     charger_kw: float = Field(2.5, gt=0)
@@ -23,6 +25,8 @@ class CapSettings(Contract):
     """The margin for the model's and the load forecast's errors, in standard deviations."""
     unmeasured_margin: float = Field(0.25, ge=0, le=1)
     """The margin on whatever part of a unit's temperature rise no sensor measures, as a share."""
+    unmeasured_vault_c: float = Field(8, ge=0, le=50)
+    """How much warmer than the reported air the vault of a unit with no sensor may be."""
     ramp_pu_per_min: float = Field(0.02, gt=0)
     """How fast a cap may rise. It falls at once."""
     fallback_pu: float = Field(0.05, ge=0, le=1)

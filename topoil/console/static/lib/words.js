@@ -37,6 +37,7 @@ export const evidence = glossary({
 
 export const capReason = glossary({
   aging_factor: "Aging",
+  base_load: "Base load to come",
   ramp: "Ramping up",
   neighbour: "Neighbour's load",
   suspect: "Suspect readings",
