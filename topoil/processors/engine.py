@@ -199,6 +199,7 @@ class Engine:
         self._roster = Roster(fleet, self._state, self._settings, self._roster)
         forget_rerated(self._state, self._roster)
         self._watch.set_roster(self._roster)
+        self._charging.banks.expire_retired(self._roster)
 
     def last_times(self, batch: Batch) -> NDArray[np.int64]:
         """For each row, the time of its unit's latest accepted reading, or `NEVER`."""

@@ -162,6 +162,20 @@ def test_a_steady_cap_is_reissued_only_to_keep_it_valid():
     assert [cap.time.minute for cap in caps_of(steady(range(100), 0.3))] == [0, 30, 0, 30]
 
 
+def test_a_bank_back_from_retirement_has_its_cap_issued_again_at_its_next_reading():
+    engine = engine_of(("T1", "T2"))
+    fleet = engine.fleet
+
+    def capped(minute):
+        documents = [*steady([minute], 0.3), *steady([minute], 0.3, unit="T2")]
+        return [cap.unit for cap in issued(engine.step(batch_of(documents)))]
+
+    assert capped(0) == ["T1", "T2"]
+    engine.set_fleet({"T2": fleet["T2"]})
+    engine.set_fleet(fleet)
+    assert (capped(1), capped(2)) == (["T1"], [])
+
+
 @pytest.mark.parametrize("ticking", [True, False])
 def test_without_a_load_reading_a_cap_sinks_to_its_fallback(ticking):
     engine = engine_of()

@@ -59,6 +59,11 @@ class BankCaps:
         tracks, caps = self._state["track"], self._state["cap"]
         return issues[: fade_stale(now_ms, roster.active, tracks, caps, self.rules, issues)]
 
+    def expire_retired(self, roster: Roster) -> None:
+        """A retired bank's cap is taken off the topic, so one that returns needs it issued anew."""
+        caps, retired = self._state["cap"], ~roster.active
+        caps["until_ms"][retired] = caps["issued_ms"][retired]
+
     def picked_up(self, kva: dict[str, float], time_ms: int, roster: Roster) -> Records:
         """The caps that fall because their banks have taken on load since they last reported."""
         rows = np.array([roster.row_of[bank] for bank in kva], np.int64)
