@@ -115,6 +115,20 @@ def test_good_input_flows_and_bad_input_is_set_aside(pipeline, tmp_path):
     assert not [path for path in tmp_path.iterdir() if path.is_dir()]
 
 
+def test_a_units_row_is_stored_for_every_quarter_hour_of_its_readings(pipeline, tmp_path):
+    worker = pipeline.start(FLEET, *NO_SILENCE, "--set", "worker.refresh_s=0.2").wait_for("ready")
+    for count, minute in enumerate((0, 14, 15, 29, 30), 1):
+        pipeline.send([reading(minute, load_pu=0.5)])
+        eventually(lambda n=count: pipeline.latest("units").get("T1", {}).get("readings") == n)
+    worker.stop()
+    with closing(sqlite3.connect(tmp_path / "topoil.db")) as db:
+        assert db.execute("SELECT readings FROM units ORDER BY time").fetchall() == [
+            (1,),
+            (3,),
+            (5,),
+        ]
+
+
 def test_units_are_added_changed_moved_and_retired_without_losing_state(pipeline):
     worker = pipeline.start(FLEET, *NO_SILENCE)
     stages = [(FLEET, history(FLEET, 0, 20))]
