@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from topoil.jit import Record, compiled, kernel
 from topoil.processors.charging.caps import CAP, ISSUE, set_cap
+from topoil.processors.charging.reserve import RESERVE, note_heat
 from topoil.processors.learning.calibration import MODEL
 from topoil.processors.learning.departures import DEPARTURE
 from topoil.processors.learning.diagnosis import Learned, diagnose, expect
@@ -39,8 +40,9 @@ LEARNED = {
     "signal.hot_spot": SIGNAL,
     "departure.oil": DEPARTURE,
     "departure.hot_spot": DEPARTURE,
+    "reserve": RESERVE,
 }
-"""The tables of `Learned`, which a recalibration forgets."""
+"""The tables that a recalibration forgets."""
 
 LAYOUTS = {"track": TRACK, "habits": HABITS, "forecast": FORECAST, "cap": CAP, **LEARNED}
 
@@ -83,9 +85,8 @@ def _follow(
     samples: Records,
     issues: Records,
 ) -> int:
-    tracks, habits, scores, caps, models, histories, oil, hot, oil_departures, hot_departures = (
-        tables
-    )
+    tracks, habits, scores, caps = tables[:4]
+    models, histories, oil, hot, oil_departures, hot_departures, reserves = tables[4:]
     thermal, bounds, alerts, learning, capping = rules
     issued = 0
     for index in range(len(readings)):
@@ -110,10 +111,12 @@ def _follow(
         age(unit, track, sample, course, oil_c, gain)
         remember(unit, track, sample, thermal, alerts["silent_after_min"])
         _note_habits(track, habits[row], minutes)
-        look_ahead(unit, track, models[row], habits[row], outlooks[0])
-        forecast(unit, track, scores[row], outlooks[0], sample, learning)
-        issues[issued]["unit"] = row
-        issued += set_cap(unit, track, models[row], caps[row], outlooks[0], capping, issues[issued])
+        model, reserve, out, issue = models[row], reserves[row], outlooks[0], issues[issued]
+        look_ahead(unit, track, model, habits[row], out)
+        note_heat(unit, track, model, reserve, out)
+        forecast(unit, track, scores[row], out, sample, learning)
+        issue["unit"] = row
+        issued += set_cap(unit, track, model, reserve, caps[row], out, capping, issue)
     return issued
 
 

@@ -123,6 +123,14 @@ def test_only_a_unit_with_no_sensor_is_given_the_allowance_for_its_vault():
     assert cap_kw(8, top_oil_c=76) == cap_kw(0, top_oil_c=76)
 
 
+@pytest.mark.parametrize("minute", [300, 301])  # The forecast is scored on the hour.
+def test_one_wild_load_reading_does_not_hold_a_cap_down_for_a_day(minute):
+    documents = steady(range(1500), 0.4)
+    sound = caps_of(documents)[-1]
+    documents[minute] |= {"load_pu": 3.9}
+    assert caps_of(documents)[-1].cap_kw > 0.7 * sound.cap_kw
+
+
 def test_chargers_that_obey_the_cap_settle_without_oscillating():
     vault, engine, cap_kw, loads = Vault(air_c=35), engine_of(settings=HORIZON_ONLY), 0, []
     for _ in range(400):
@@ -159,7 +167,7 @@ def test_a_cap_falls_at_once_and_rises_gradually():
 
 
 def test_a_steady_cap_is_reissued_only_to_keep_it_valid():
-    assert [cap.time.minute for cap in caps_of(steady(range(100), 0.3))] == [0, 30, 0, 30]
+    assert [cap.time.minute for cap in caps_of(steady(range(100)))] == [0, 30, 0, 30]
 
 
 def test_a_bank_back_from_retirement_has_its_cap_issued_again_at_its_next_reading():

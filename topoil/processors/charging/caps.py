@@ -17,7 +17,7 @@ from topoil.processors.charging.headroom import (
     margins_of,
     warning_bounds,
 )
-from topoil.processors.charging.reserve import RESERVE_FIELDS, note_heat, unreserved_pu
+from topoil.processors.charging.reserve import unreserved_pu
 from topoil.processors.learning.outlook import STEP_MIN, STEPS_AN_HOUR
 from topoil.processors.samples import Source
 from topoil.processors.state import Layout
@@ -37,6 +37,8 @@ _STALE_INTERVALS = 2.5
 _STALE_EVERY_MS = 5 * MINUTE_MS
 _ERROR_MEMORY = 48
 _FIRST_ERROR_PU, _FIRST_WEIGHT = 0.01, 2
+# One wild reading must not widen the margin for days. An error counts for at most the larger of:
+_WORST_ERROR_PU, _WORST_SIGMAS = 0.15, 3
 
 CAP = Layout(
     ("cap_pu", "f8", math.nan),  # as last issued
@@ -56,7 +58,6 @@ CAP = Layout(
     ("load_variance", "f8", _FIRST_ERROR_PU**2),
     ("plan_ms", "i8", NEVER),
     ("plan", f"({PLAN_HOURS},)i2", 0),  # the vehicles that charge in each hour from plan_ms
-    *RESERVE_FIELDS,
 )
 
 ISSUE = np.dtype(
@@ -78,6 +79,7 @@ def set_cap(
     unit: Record,
     track: Record,
     model: Record,
+    reserve: Record,
     cap: Record,
     out: Record,
     rules: Record,
@@ -88,10 +90,9 @@ def set_cap(
     if track["status"] != Status.BANK_OFF and track["flags"] & Flag.LOAD_ASSUMED.value:
         return _fade(track, cap, time_ms, rules, issue)
     _score_load(track, cap, out)
-    note_heat(unit, track, cap, out)
     cap["base_pu"], cap["extra_aged_hours"] = out["base_pu"][0], math.nan
     planned = _planned(cap, time_ms)
-    allowed_pu, limit = _allowed_pu(unit, track, model, cap, out, rules, planned)
+    allowed_pu, limit = _allowed_pu(unit, track, model, reserve, cap, out, rules, planned)
     cap["heard_pu"] = cap["allowed_pu"] = allowed_pu
     cap["heard_ms"] = cap["allowed_ms"] = time_ms
 
@@ -142,6 +143,7 @@ def _allowed_pu(
     unit: Record,
     track: Record,
     model: Record,
+    reserve: Record,
     cap: Record,
     out: Record,
     rules: Record,
@@ -155,7 +157,7 @@ def _allowed_pu(
     margins = margins_of(model, math.sqrt(cap["load_variance"]), oil_seen, hot_spot_seen, rules)
     bounds = warning_bounds(unit, rules)
     safe_pu, limit = headroom_pu(unit, out, bounds, margins, steps)
-    spare_pu = unreserved_pu(unit, cap, out, bounds, margins, rules)
+    spare_pu = unreserved_pu(unit, reserve, out, bounds, margins, rules)
     safe_pu, limit = _lower(safe_pu, limit, spare_pu, Limit.BASE_LOAD)
 
     if track["time_ms"] <= rules["mix_until_ms"]:
@@ -254,7 +256,8 @@ def _score_load(track: Record, cap: Record, out: Record) -> None:
     if serving and time_ms - cap["load_due_ms"] <= HOUR_MS // 4:
         cap["load_scored"] += 1
         weight = 1 / min(cap["load_scored"] + _FIRST_WEIGHT, _ERROR_MEMORY)
-        error_pu = out["base_pu"][0] - cap["load_awaited_pu"]
+        worst_pu = max(_WORST_ERROR_PU, _WORST_SIGMAS * math.sqrt(cap["load_variance"]))
+        error_pu = min(abs(out["base_pu"][0] - cap["load_awaited_pu"]), worst_pu)
         cap["load_variance"] += weight * (error_pu**2 - cap["load_variance"])
     cap["load_due_ms"] = time_ms + HOUR_MS if serving else NEVER
     cap["load_awaited_pu"] = out["base_pu"][STEPS_AN_HOUR]

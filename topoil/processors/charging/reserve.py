@@ -1,7 +1,7 @@
 """Keeps heat from charging out of the hours in which the base load alone may reach a limit.
 
-Oil takes most of a day to lose its heat, and the outlook ends after four hours. For the rest of
-the day, each hour is expected to be as it last was, less the heat that charging had put in.
+Oil takes most of a day to lose its heat, and the outlook ends after four hours. So each hour of the
+coming day is expected to be as it last was, less the heat that charging had put in, plus a reserve.
 """
 
 import math
@@ -9,62 +9,80 @@ import math
 from topoil.jit import Record, compiled
 from topoil.processors.charging.headroom import Bounds, Margins
 from topoil.processors.learning.habits import HOURS
-from topoil.processors.learning.outlook import STEP_MIN, STEPS, STEPS_AN_HOUR
+from topoil.processors.learning.outlook import STEP_MIN, STEPS_AN_HOUR
+from topoil.processors.state import Layout
 from topoil.processors.thermal import load_for_oil_rise_pu, ultimate_oil_rise_c
+from topoil.schemas.flags import Flag
 from topoil.schemas.readings import Status
 from topoil.schemas.times import HOUR_MS, MINUTE_MS, NEVER
 
 _STEP_MS = STEP_MIN * MINUTE_MS
-_UNSEEN_C = -273.0  # An hour that has not been seen holds nothing back.
+_MEMORY_H = 3 * HOURS
+_LONG_AGO_H = -(2**31)
 _SOFTNESS_C = 1.0
 _SHARP = 20  # Beyond this many softnesses, the rounding of a corner is lost in the ninth digit.
 
-_HOT_SPOT, _TOP_OIL = 0, 1
-RESERVE_FIELDS = (
+RESERVE = Layout(
+    ("time_ms", "i8", NEVER),
     ("charged_c", "f8", 0),  # how much of the top oil's temperature is from charging
-    ("charged_ms", "i8", NEVER),
-    ("base_day_c", f"(2,{HOURS})f4", _UNSEEN_C),  # each hour's mean, had there been no charging
-    ("hour_readings", "i4", 0),  # in the mean of the hour that is going on
+    ("charging_c", "f8", 0),  # what that would come to under the last reading's load
+    ("hot_spot_c", f"({HOURS},)f4", 0),  # these two: each hour's mean, had there been no charging
+    ("top_oil_c", f"({HOURS},)f4", 0),
+    ("seen_h", f"({HOURS},)i4", _LONG_AGO_H),  # when that hour was, counted from 1970
+    ("readings", "i4", 0),  # in the latest mean
 )
 
 
 @compiled
-def note_heat(unit: Record, track: Record, cap: Record, out: Record) -> None:
+def note_heat(unit: Record, track: Record, model: Record, reserve: Record, out: Record) -> None:
     """Split the heat at the unit's latest reading between charging and the base load."""
-    time_ms, base_pu = track["time_ms"], out["base_pu"][0]
-    if time_ms // HOUR_MS != cap["charged_ms"] // HOUR_MS:
-        cap["hour_readings"] = 0
-    if track["ev_pu"] > 0 or cap["charged_c"] > 0:
-        rise_c = ultimate_oil_rise_c(unit, base_pu + track["ev_pu"])
-        steady_c = out["gain"] * (rise_c - ultimate_oil_rise_c(unit, base_pu))
-        left = math.pow(out["oil_left"], (time_ms - cap["charged_ms"]) / _STEP_MS)
-        cap["charged_c"] = steady_c + (cap["charged_c"] - steady_c) * left
-    cap["charged_ms"] = time_ms
-    if track["status"] != Status.CLOSED:
+    _follow_charging(unit, track, reserve, out)
+    if track["status"] != Status.CLOSED or track["flags"] & Flag.LOAD_ASSUMED.value:
         return
-    oil_c = out["top_oil_c"][0] - cap["charged_c"]
-    share = math.pow(base_pu * out["imbalance"], unit["winding_exponent"])
+    lagless = unit["instant"] and model["learned_hours"] == 0
+    oil_c = out["top_oil_c"][0] - (reserve["charging_c"] if lagless else reserve["charged_c"])
+    share = math.pow(out["base_pu"][0] * out["imbalance"], unit["winding_exponent"])
     hot_spot_c = oil_c + out["gradient_gain"] * unit["hot_spot_rise_c"] * share
-    day_c, hour = cap["base_day_c"], time_ms // HOUR_MS % HOURS
-    cap["hour_readings"] += 1
-    day_c[_HOT_SPOT, hour] += (hot_spot_c - day_c[_HOT_SPOT, hour]) / cap["hour_readings"]
-    day_c[_TOP_OIL, hour] += (oil_c - day_c[_TOP_OIL, hour]) / cap["hour_readings"]
+
+    now_h = track["time_ms"] // HOUR_MS
+    hour = now_h % HOURS
+    count = reserve["readings"] + 1 if reserve["seen_h"][hour] == now_h else 1
+    reserve["readings"], reserve["seen_h"][hour] = count, now_h
+    reserve["hot_spot_c"][hour] += (hot_spot_c - reserve["hot_spot_c"][hour]) / count
+    reserve["top_oil_c"][hour] += (oil_c - reserve["top_oil_c"][hour]) / count
 
 
 @compiled
 def unreserved_pu(
-    unit: Record, cap: Record, out: Record, bounds: Bounds, margins: Margins, rules: Record
+    unit: Record, reserve: Record, out: Record, bounds: Bounds, margins: Margins, rules: Record
 ) -> float:
-    """The largest EV load whose heat will have faded enough by each hour of the coming day."""
+    """The largest EV load whose heat will have faded enough by each hour after the horizon."""
     if rules["reserve_c"] == 0:
         return math.inf
-    steps = int(rules["horizon_min"]) // STEP_MIN
-    room_c = _room_c(cap, out, _less_reserve(unit, bounds, margins, rules["reserve_c"]), steps)
+    # Filling the room in less than an hour would magnify every change in it.
+    steps = max(int(rules["horizon_min"]) // STEP_MIN, STEPS_AN_HOUR)
+    room_c = _room_c(reserve, out, _less_reserve(unit, bounds, margins, rules["reserve_c"]), steps)
     left = out["oil_left"] ** steps
-    added_c = max(room_c - cap["charged_c"] * left, 0.0) / (1 - left) / out["gain"]
+    added_c = (room_c - reserve["charged_c"] * left) / (1 - left) / out["gain"]
+    if added_c <= 0:
+        return 0.0
     base_pu = max(out["base_pu"][0], out["base_pu"][steps])
     total_pu = load_for_oil_rise_pu(unit, ultimate_oil_rise_c(unit, base_pu) + added_c)
     return float(max(total_pu - base_pu, 0.0))
+
+
+@compiled
+def _follow_charging(unit: Record, track: Record, reserve: Record, out: Record) -> None:
+    if track["ev_pu"] > 0 or reserve["charged_c"] > 0:
+        base_pu, before_c = out["base_pu"][0], reserve["charging_c"]
+        rise_c = ultimate_oil_rise_c(unit, base_pu + track["ev_pu"])
+        steady_c = out["gain"] * (rise_c - ultimate_oil_rise_c(unit, base_pu))
+        reserve["charging_c"] = steady_c
+        if track["flags"] & Flag.GAP.value:
+            steady_c = (before_c + steady_c) / 2
+        left = math.pow(out["oil_left"], (track["time_ms"] - reserve["time_ms"]) / _STEP_MS)
+        reserve["charged_c"] = steady_c + (reserve["charged_c"] - steady_c) * left
+    reserve["time_ms"] = track["time_ms"]
 
 
 @compiled
@@ -80,16 +98,21 @@ def _less_reserve(unit: Record, bounds: Bounds, margins: Margins, reserve_c: flo
 
 
 @compiled
-def _room_c(cap: Record, out: Record, bounds: Bounds, steps: int) -> float:
-    """The most heat from charging that the oil may hold after some steps."""
-    now_ms, day_c = cap["charged_ms"], cap["base_day_c"]
-    first = (now_ms + STEPS * _STEP_MS) // HOUR_MS + 1
-    left = math.pow(out["oil_left"], (first * HOUR_MS - now_ms) / _STEP_MS - steps)
-    hour_left, room_c = out["oil_left"] ** STEPS_AN_HOUR, math.inf
-    for hour in range(first, now_ms // HOUR_MS + HOURS + 1):
-        hot_spot_c, oil_c = day_c[_HOT_SPOT, hour % HOURS], day_c[_TOP_OIL, hour % HOURS]
-        spare_c = min(bounds.hot_spot_c - hot_spot_c, bounds.top_oil_c - oil_c)
-        if spare_c < room_c * left:
+def _room_c(reserve: Record, out: Record, bounds: Bounds, steps: int) -> float:
+    """The most heat from charging that the oil may hold after some steps.
+
+    The hours ahead are counted from then, not by the clock, so a steady load has a steady cap.
+    """
+    now_h = reserve["time_ms"] // HOUR_MS
+    first_h = (reserve["time_ms"] + steps * _STEP_MS) // HOUR_MS
+    room_c, left, hour_left = math.inf, 1.0, out["oil_left"] ** STEPS_AN_HOUR
+    for ahead in range(HOURS - steps // STEPS_AN_HOUR + 1):
+        hour = (first_h + ahead) % HOURS
+        spare_c = min(
+            bounds.hot_spot_c - reserve["hot_spot_c"][hour],
+            bounds.top_oil_c - reserve["top_oil_c"][hour],
+        )
+        if spare_c < room_c * left and reserve["seen_h"][hour] >= now_h - _MEMORY_H:
             room_c = min(room_c, _softened_c(spare_c) / left)
         left *= hour_left
     return room_c
@@ -97,8 +120,10 @@ def _room_c(cap: Record, out: Record, bounds: Bounds, steps: int) -> float:
 
 @compiled
 def _softened_c(spare_c: float) -> float:
-    """`max(spare_c, 0)` with its corner rounded. Heat never fades to nothing, so a sharp corner
-    would turn a whole day's charging on and off with the last tenth of a degree.
+    """`max(spare_c, 0)` with its corner rounded.
+
+    Heat never fades to nothing, so a sharp corner would turn a whole day's charging on and off
+    with the last tenth of a degree.
     """
     if spare_c > _SHARP * _SOFTNESS_C:
         return spare_c

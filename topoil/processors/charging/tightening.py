@@ -35,11 +35,13 @@ def tighten(row: int, time_ms: int, plates: Records, state: UnitTables, rules: R
 
 def _cap_afresh(row: int, plates: Records, state: UnitTables, rules: Record) -> Record:
     """The `ISSUE` that the latest reading would give with no cap before it. No state changes."""
-    tracks, models, habits, caps = (state[n][[row]] for n in ("track", "model", "habits", "cap"))
+    names = ("track", "model", "habits", "reserve", "cap")
+    tracks, models, habits, reserves, caps = (state[name][[row]] for name in names)
     tracks["flags"] &= ~Flag.LOAD_ASSUMED.value
     caps["allowed_ms"] = caps["until_ms"] = NEVER
     caps["cap_pu"], issues = np.nan, np.zeros(1, ISSUE)
-    _set_cap(plates[[row]], tracks, models, habits, caps, np.zeros(1, OUTLOOK), rules, issues)
+    outlooks = np.zeros(1, OUTLOOK)
+    _set_cap(plates[[row]], tracks, models, habits, reserves, caps, outlooks, rules, issues)
     return issues[0]
 
 
@@ -49,10 +51,11 @@ def _set_cap(
     tracks: Records,
     models: Records,
     habits: Records,
+    reserves: Records,
     caps: Records,
     outlooks: Records,
     rules: Record,
     issues: Records,
 ) -> None:
     look_ahead(units[0], tracks[0], models[0], habits[0], outlooks[0])
-    set_cap(units[0], tracks[0], models[0], caps[0], outlooks[0], rules, issues[0])
+    set_cap(units[0], tracks[0], models[0], reserves[0], caps[0], outlooks[0], rules, issues[0])
