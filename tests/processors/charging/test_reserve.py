@@ -113,6 +113,17 @@ def test_so_it_is_for_a_plant_that_differs_from_its_nameplate():
     assert heat_left_c(last_cap(documents), vault, 0.75) == pytest.approx(room_c, rel=0.08)
 
 
+def test_and_for_a_winding_that_runs_hotter_than_its_nameplate():
+    vault = Vault()
+    documents = vault.days(10, level=0.7)
+    documents += [vault.report(0.83, 15, 0.2 * (-1) ** step) for step in range(150)]
+    for document in documents:
+        document["hot_spot_rise_c"] = 1.3 * 23 * document["load_pu"] ** 1.6
+    room_c = 120 - 25 - vault.top_oil_c - 1.3 * vault.gradient_c
+    cap = last_cap(documents, {"margin_sigmas": 0})
+    assert heat_left_c(cap, vault, 0.83) == pytest.approx(room_c, rel=0.04)
+
+
 def test_the_hottest_phase_is_what_must_fit():
     phases = [0.8, 0.7, 0.7]
     rms_pu = math.sqrt(np.mean(np.square(phases)))
