@@ -34,7 +34,7 @@ def kills(trial):
 def zombie(trial):
     """A worker that holds old work sleeps past its session, and wakes when nothing more comes."""
     sleeper, successor = trial.random.sample(trial.workers, 2)
-    taken_over, rejoined = successor.log.count(ALONE), sleeper.log.count(READY)
+    taken_over = successor.log.count(ALONE)
     stored = threading.Event()
     trial.proxy.rule = lambda _: not stored.wait(60)
     trial.feed_for(1)
@@ -48,6 +48,7 @@ def zombie(trial):
     trial.send(trial.traffic.roll_call())
     judge(trial)
 
+    rejoined = sleeper.log.count(READY)
     sleeper.process.send_signal(signal.SIGCONT)
     eventually(lambda: sleeper.log.count(READY) > rejoined, "the sleeper to join again")
     judge(trial)

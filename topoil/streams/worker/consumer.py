@@ -246,7 +246,8 @@ class BatchConsumer(driver.Consumer):
     async def force_commit(self, topics: object = None, start_new_transaction: bool = True) -> bool:
         """Commit what was acknowledged. A failure only means that some is read again."""
         pending = dict(self._uncommitted)
-        if not pending:
+        # Kafka takes anyone's commit for an empty group, even one that undoes a successor's.
+        if not pending or not self.is_seated():
             return False
         offsets = {TopicPartition(*place): offset for place, offset in pending.items()}
         try:
