@@ -32,7 +32,7 @@ from benchmarks.stream_rig import (
 )
 from topoil.schemas.readings import Batch
 from topoil.schemas.times import parse_time
-from topoil.streams.topics import Topics, ensure_topics
+from topoil.streams.kafka.topics import Topics, ensure_topics
 
 DISTRICTS = 16
 OFF_SHARE = 600 / 29_056

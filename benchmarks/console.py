@@ -21,14 +21,14 @@ import orjson
 
 from benchmarks.harness import machine, print_table, side_by_side
 from topoil.files.networks import write_network
+from topoil.ops.tether import tethered
 from topoil.processors.engine import Engine
 from topoil.schemas.settings import Settings
 from topoil.schemas.tables import records
 from topoil.simulation import Simulator, paper_network
-from topoil.streams.clients import producer, using
-from topoil.streams.embedded import embedded_broker
-from topoil.streams.tether import tethered
-from topoil.streams.topics import Topics, ensure_topics
+from topoil.streams.kafka.clients import producer, using
+from topoil.streams.kafka.embedded import embedded_broker
+from topoil.streams.kafka.topics import Topics, ensure_topics
 
 UNITS = 29_000
 ALERTS = 1_000

@@ -33,9 +33,9 @@ from topoil.schemas.readings import Batch
 from topoil.schemas.settings import Settings
 from topoil.schemas.tables import records
 from topoil.simulation import Simulator
-from topoil.streams.sinks.lines import format_lines
+from topoil.storage.lines import format_lines
+from topoil.streams.kafka.topics import Topics, ensure_topics
 from topoil.streams.state import read_state
-from topoil.streams.topics import Topics, ensure_topics
 
 AGING_TOLERANCE = 0.02
 """The peers neither screen their sensors nor integrate within a step, so they differ a little."""

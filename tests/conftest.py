@@ -41,7 +41,7 @@ def _own_folder(tmp_path, monkeypatch):
 @pytest.fixture(scope="session")
 def tansu():
     """HOST:PORT of the embedded broker."""
-    from topoil.streams.embedded import embedded_broker
+    from topoil.streams.kafka.embedded import embedded_broker
 
     with embedded_broker() as address:
         yield address

@@ -23,8 +23,8 @@ from topoil.schemas.intake import unknown_unit
 from topoil.schemas.readings import Batch
 from topoil.schemas.settings import Settings
 from topoil.schemas.settings.streams import KafkaSettings
-from topoil.streams.sinks import open_sink
-from topoil.streams.topics import Topics, engine_partitions, partition_counts
+from topoil.storage import open_sink
+from topoil.streams.kafka.topics import Topics, engine_partitions, partition_counts
 
 
 class Finding(NamedTuple):

@@ -6,7 +6,7 @@ import pytest
 from tests.support.services import influxql
 from topoil.cli.main import main
 from topoil.schemas.settings import Settings
-from topoil.streams.topics import partition_counts
+from topoil.streams.kafka.topics import partition_counts
 
 
 @pytest.fixture

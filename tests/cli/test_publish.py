@@ -16,8 +16,8 @@ from topoil.schemas.events import Weather, take_event
 from topoil.schemas.intake import Intake
 from topoil.schemas.readings import Batch
 from topoil.schemas.settings import Settings
-from topoil.streams import publisher
-from topoil.streams.topics import partition_counts
+from topoil.streams.kafka import publisher
+from topoil.streams.kafka.topics import partition_counts
 
 START_S = 1_767_225_600
 

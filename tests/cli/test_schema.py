@@ -13,7 +13,7 @@ from topoil.processors.engine import Engine
 from topoil.schemas.messages import reading_documents
 from topoil.schemas.tables import records
 from topoil.simulation import Simulator
-from topoil.streams.rejects import reject
+from topoil.streams.kafka.rejects import reject
 
 
 def validator(name):

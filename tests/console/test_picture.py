@@ -19,9 +19,9 @@ from topoil.console.questions import Column, Supposition, UnitFilter
 from topoil.console.refusals import RefusedError
 from topoil.schemas.settings import Settings
 from topoil.schemas.times import DAY_MS, MINUTE_MS
-from topoil.streams import embedded
-from topoil.streams.link import Record, open_link
-from topoil.streams.topics import Topics, ensure_topics
+from topoil.streams.kafka import embedded
+from topoil.streams.kafka.link import Record, open_link
+from topoil.streams.kafka.topics import Topics, ensure_topics
 
 TOPICS = Topics("topoil")
 

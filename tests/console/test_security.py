@@ -62,7 +62,7 @@ async def act(client, headers):
 def test_it_will_not_listen_wider_without_authentication(listen, monkeypatch, capsys):
     monkeypatch.setattr(web, "TCPSite", lambda *_, **__: pytest.fail("it tried to listen"))
     monkeypatch.setattr("topoil.console.server.Console", lambda _: pytest.fail("it went on"))
-    monkeypatch.setattr("topoil.streams.logs.log_to_stderr", lambda *_: None)
+    monkeypatch.setattr("topoil.ops.logs.log_to_stderr", lambda *_: None)
     assert main(["console", "--listen", listen]) == 2
     assert "without authentication" in capsys.readouterr().err
 

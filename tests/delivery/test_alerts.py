@@ -171,7 +171,7 @@ def test_alerts_reach_alertmanager_and_a_webhook_through_outages(tansu, prefix, 
 
 
 def test_a_dry_run_prints_each_request(tansu, prefix, tmp_path, capsys, closed_port, monkeypatch):
-    monkeypatch.setattr("topoil.streams.logs.log_to_stderr", lambda settings: None)
+    monkeypatch.setattr("topoil.ops.logs.log_to_stderr", lambda settings: None)
     url = f"http://127.0.0.1:{closed_port}/api/v2/alerts"
     Path("topoil.toml").write_text(SETTINGS.format(manager=url, hook=url) + 'networks = ["N2"]')
     with Pipeline(tansu, prefix, tmp_path, partitions=1) as pipeline:

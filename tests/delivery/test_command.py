@@ -19,8 +19,8 @@ from topoil.schemas.charging import cap_key
 from topoil.schemas.settings import Settings
 from topoil.schemas.settings.delivery import ReceiverSettings
 from topoil.schemas.times import DAY_MS
-from topoil.streams.clients import producer
-from topoil.streams.topics import Topics, ensure_topics
+from topoil.streams.kafka.clients import producer
+from topoil.streams.kafka.topics import Topics, ensure_topics
 
 ROOT = Path(__file__).parents[2]
 URL = 'url = "http://127.0.0.1:9/caps"\n'
@@ -113,7 +113,7 @@ def test_caps_reach_receivers_past_one_that_hangs(tansu, prefix):
 def test_a_bad_receiver_is_named_without_its_secrets(
     table, words, capsys, closed_port, monkeypatch
 ):
-    monkeypatch.setattr("topoil.streams.logs.log_to_stderr", lambda settings: None)
+    monkeypatch.setattr("topoil.ops.logs.log_to_stderr", lambda settings: None)
     Path("topoil.toml").write_text(f"[delivery.receivers.depot]\n{table}")
     assert main(["deliver", "--kafka", f"127.0.0.1:{closed_port}"]) == 2
     error = capsys.readouterr().err

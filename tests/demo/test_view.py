@@ -14,8 +14,8 @@ from topoil.schemas.messages import take_messages
 from topoil.schemas.ranking import Benefit, Ranking, Relief, Unranked
 from topoil.schemas.settings import Settings
 from topoil.schemas.tables import records
-from topoil.streams.rejects import reject
-from topoil.streams.topics import Topics
+from topoil.streams.kafka.rejects import reject
+from topoil.streams.kafka.topics import Topics
 
 TOPICS = Topics("topoil")
 URL = "http://127.0.0.1:8480/"

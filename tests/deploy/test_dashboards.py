@@ -10,7 +10,7 @@ import yaml
 
 from tests.support.services import influxql
 from topoil.cli.main import main
-from topoil.streams.sinks.lines import stored_text
+from topoil.storage.lines import stored_text
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 DASHBOARDS = {

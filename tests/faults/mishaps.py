@@ -10,7 +10,7 @@ import orjson
 from tests.faults.trial import SCALE
 from tests.faults.verdict import judge
 from tests.support.services import eventually
-from topoil.streams import clients
+from topoil.streams.kafka import clients
 
 READY, ALONE = "ready:", "ready: 4 of 4"
 HOLDING = "Holding back"

@@ -10,7 +10,7 @@ from tests.faults.trial import PATIENCE_S, SCALE
 from tests.faults.verdict import judge
 from tests.support.services import eventually, influxql
 from topoil.schemas.readings import READING
-from topoil.streams import clients
+from topoil.streams.kafka import clients
 from topoil.streams.state.fleet import partition_of
 
 pytestmark = pytest.mark.timeout(3600)

@@ -11,8 +11,8 @@ from kafka import TopicPartition
 from tests.faults.traffic import Traffic
 from tests.support.services import eventually
 from topoil.schemas.settings import Settings
-from topoil.streams import clients
-from topoil.streams.topics import group_id
+from topoil.streams.kafka import clients
+from topoil.streams.kafka.topics import group_id
 
 HOT_SPOT_WARNING_C = 95
 """Low enough that alerts rise and clear all the time."""

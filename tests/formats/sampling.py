@@ -25,7 +25,7 @@ from topoil.files.networks import write_network
 from topoil.schemas.fleet import Unit
 from topoil.schemas.incidents import Notice
 from topoil.simulation import street_grid
-from topoil.streams.embedded import embedded_broker
+from topoil.streams.kafka.embedded import embedded_broker
 from topoil.streams.state import entries, read_state
 
 PARTITIONS = 2

@@ -29,12 +29,12 @@ from topoil.schemas.outputs import Alert, UnitState
 from topoil.schemas.ranking import Ranking
 from topoil.schemas.settings import Settings
 from topoil.schemas.tables import records
-from topoil.streams.link import Record, open_link
-from topoil.streams.sinks import open_sink
+from topoil.storage import open_sink
+from topoil.streams.kafka.link import Record, open_link
+from topoil.streams.kafka.topics import Topics, ensure_topics
 from topoil.streams.state import FleetState, entries, read_state
 from topoil.streams.state.checkpoints import Checkpoint, best_of, split
 from topoil.streams.state.shard import Shard
-from topoil.streams.topics import Topics, ensure_topics
 
 SAMPLES = sorted(Path(__file__).with_name("samples").iterdir())
 OFF = "V 09700"

@@ -23,8 +23,8 @@ from topoil.schemas.intake import Intake
 from topoil.schemas.messages import split_origin, take_events, take_messages
 from topoil.schemas.settings import Settings
 from topoil.schemas.snapshot import Snapshot
-from topoil.streams.rejects import reject_message, rejected_record
-from topoil.streams.sinks.lines import format_lines
+from topoil.storage.lines import format_lines
+from topoil.streams.kafka.rejects import reject_message, rejected_record
 from topoil.streams.state.entries import Frame, Happening, decode, encode
 
 ROUNDS, MESSAGES = 2, 4

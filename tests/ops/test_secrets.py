@@ -13,7 +13,7 @@ from aiohttp.test_utils import TestServer
 from topoil.errors import InputError, ServiceError
 from topoil.files.settings import load_settings
 from topoil.schemas.settings import Settings
-from topoil.streams.sinks import open_sink
+from topoil.storage import open_sink
 
 SECRET = 'p@ss "w0rd" \\ 1'
 SASL = {"TOPOIL_KAFKA_SECURITY": "SASL_SSL", "TOPOIL_KAFKA_USERNAME": "topoil"}
@@ -69,7 +69,7 @@ CARELESS_LIBRARY = f"""
 import logging, sys, warnings
 from topoil.errors import ServiceError
 from topoil.schemas.settings import Settings
-from topoil.streams.logs import log_to_stderr, report_failure
+from topoil.ops.logs import log_to_stderr, report_failure
 secret = {SECRET!r}
 log_to_stderr(Settings(influx=dict(token=secret), ops=dict(log_format=sys.argv[1])))
 logging.getLogger("library").error("sent %r\\nand failed", secret)

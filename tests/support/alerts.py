@@ -1,6 +1,5 @@
 """Alerts to publish, and a board that has been given them."""
 
-from topoil.alerting.actions import action_record
 from topoil.alerting.board import AlertBoard
 from topoil.processors.alerts import alert_id
 from topoil.schemas.events import AlertAction
@@ -8,7 +7,8 @@ from topoil.schemas.outputs import Alert
 from topoil.schemas.settings import Settings
 from topoil.schemas.tables import Outputs
 from topoil.schemas.times import MINUTE_MS, to_datetime
-from topoil.streams.topics import Topics
+from topoil.streams.kafka.actions import action_record
+from topoil.streams.kafka.topics import Topics
 from topoil.streams.worker.delivery import output_records
 
 START_MS = 1_752_451_200_000

@@ -12,9 +12,9 @@ from tests.support.services import eventually
 from topoil.files.fleet import write_fleet
 from topoil.schemas.settings import Settings
 from topoil.schemas.tables import records
-from topoil.streams import clients
+from topoil.streams.kafka import clients
+from topoil.streams.kafka.topics import Topics, ensure_topics
 from topoil.streams.state import read_state
-from topoil.streams.topics import Topics, ensure_topics
 
 TOPOIL = [sys.executable, "-m", "topoil"]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from topoil.schemas.settings import Settings
 from topoil.schemas.tables import Table, text_column
-from topoil.streams.sinks import open_sink
+from topoil.storage import open_sink
 
 START_MS = 1_767_225_600_000  # 2026-01-01
 

@@ -1,31 +1,14 @@
-"""The audit trail of what operators did, and which of their actions still hold."""
+"""Which of the operators' actions still hold for an incident."""
 
-import hashlib
 from collections.abc import Iterable
 
 from topoil.schemas.events import AlertAction
 from topoil.schemas.incidents import Acknowledgement, Incident, Shelving
-from topoil.schemas.settings import Settings
 from topoil.schemas.settings.alerting import AlertingSettings
 from topoil.schemas.times import MINUTE_MS, to_datetime, to_ms
-from topoil.streams.link import Link, Record
-from topoil.streams.topics import Topics
 
 SPREAD = 2
 """A telemetry outage that grows to more than this many times what was seen is news again."""
-
-
-def action_record(action: AlertAction, topics: Topics) -> Record:
-    """Keyed by its content, so that compaction removes repeats and nothing else."""
-    value = action.model_dump_json().encode()
-    return Record(
-        topics.actions, hashlib.blake2b(value, digest_size=16).hexdigest().encode(), value
-    )
-
-
-async def record_action(link: Link, settings: Settings, action: AlertAction) -> None:
-    """Return once the action is in the trail. No worker need run."""
-    await link.write([action_record(action, Topics(settings.kafka.prefix))])
 
 
 def covers(action: AlertAction, incident: Incident) -> bool:

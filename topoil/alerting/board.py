@@ -15,7 +15,7 @@ from topoil.schemas.outputs import Alert, Output
 from topoil.schemas.ranking import Ranking
 from topoil.schemas.settings import Settings
 from topoil.schemas.times import MINUTE_MS, to_ms
-from topoil.streams.topics import Topics
+from topoil.streams.kafka.topics import Topics
 
 log = logging.getLogger(__name__)
 

@@ -3,8 +3,8 @@
 from topoil.alerting.board import AlertBoard
 from topoil.errors import InputError
 from topoil.schemas.settings import Settings
-from topoil.streams.link import Link
-from topoil.streams.topics import partition_counts
+from topoil.streams.kafka.link import Link
+from topoil.streams.kafka.topics import partition_counts
 
 
 async def read_board(link: Link, settings: Settings) -> AlertBoard:

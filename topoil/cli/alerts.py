@@ -48,10 +48,10 @@ def run(args: Namespace) -> int:
 
 
 async def _run(args: Namespace, settings: Settings) -> None:
-    from topoil.alerting.actions import action_record, record_action
     from topoil.alerting.live import read_board
-    from topoil.streams.link import open_link
-    from topoil.streams.topics import partition_counts
+    from topoil.streams.kafka.actions import action_record, record_action
+    from topoil.streams.kafka.link import open_link
+    from topoil.streams.kafka.topics import partition_counts
 
     partition_counts(settings)  # It says best why a broker cannot be reached.
     async with open_link(settings) as link:

@@ -61,7 +61,7 @@ def _serve(settings: Settings) -> None:
     import asyncio
 
     from topoil.console.server import serve
-    from topoil.streams.logs import log_to_stderr
+    from topoil.ops.logs import log_to_stderr
 
     log_to_stderr(settings)
     asyncio.run(serve(settings))

@@ -28,8 +28,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     """Deliver until stopped."""
-    from topoil.streams.logs import log_to_stderr
-    from topoil.streams.topics import Topics
+    from topoil.ops.logs import log_to_stderr
+    from topoil.streams.kafka.topics import Topics
 
     settings = settings_from(args)
     if not (settings.delivery.receivers or settings.delivery.alert_receivers):
@@ -73,7 +73,7 @@ def _rehearse_alerts(settings: Settings) -> None:
     from topoil.alerting.live import read_board
     from topoil.delivery import alerts
     from topoil.delivery.notices import notice_of
-    from topoil.streams.link import open_link
+    from topoil.streams.kafka.link import open_link
 
     async def read() -> list[Incident]:
         async with open_link(settings) as link:

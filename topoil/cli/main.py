@@ -13,7 +13,7 @@ from importlib import import_module
 
 from topoil import __version__
 from topoil.errors import TopoilError
-from topoil.streams.logs import report_failure
+from topoil.ops.logs import report_failure
 
 COMMANDS = {
     "demo": "run the whole pipeline on a simulated fleet and an embedded broker",

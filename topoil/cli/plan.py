@@ -111,7 +111,7 @@ def _deratings(
 
 def _hand_over(events: list[Derating], args: Namespace, settings: Settings) -> None:
     from topoil.files.results import writing_into
-    from topoil.streams.publisher import publishing
+    from topoil.streams.kafka.publisher import publishing
 
     if args.events:
         lines = (event.model_dump_json(exclude={"lift"}, exclude_none=True) for event in events)

@@ -29,7 +29,7 @@ def run(args: Namespace) -> int:
     from topoil.files.readings import Choices
     from topoil.replaying.tally import Reasons
     from topoil.schemas.readings import Batch
-    from topoil.streams.publisher import publishing
+    from topoil.streams.kafka.publisher import publishing
 
     settings, reasons = settings_from(args), Reasons()
     choices = Choices(**file_options(args))

@@ -20,8 +20,8 @@ def run(args: Namespace) -> int:
     import asyncio
 
     from topoil.schemas.ranking import Ranking, across_networks
-    from topoil.streams.latest import latest_values
-    from topoil.streams.topics import Topics
+    from topoil.streams.kafka.latest import latest_values
+    from topoil.streams.kafka.topics import Topics
 
     settings = settings_from(args)
     values = asyncio.run(latest_values(settings, Topics(settings.kafka.prefix).ranking))

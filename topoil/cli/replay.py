@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from topoil.replaying.run import Replay
     from topoil.replaying.tally import Tally
     from topoil.schemas.settings import Settings
-    from topoil.streams.sinks import RefusedLine
+    from topoil.storage import RefusedLine
 
 _HOTTEST_SHOWN = 5
 _UNIT_COLUMNS = ("unit", "readings", "max_hot_spot_c", "aged_hours", "loss_of_life_pct")

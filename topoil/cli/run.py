@@ -24,7 +24,7 @@ def run(args: Namespace) -> int:
 
 
 def _work(args: Namespace) -> None:
-    from topoil.streams.logs import log_to_stderr
+    from topoil.ops.logs import log_to_stderr
 
     settings = settings_from(args)
     log_to_stderr(settings)

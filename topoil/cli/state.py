@@ -42,7 +42,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     """Carry out the chosen action."""
-    from topoil.streams.logs import log_to_stderr
+    from topoil.ops.logs import log_to_stderr
 
     log_to_stderr()
     args.action(args)

@@ -8,14 +8,14 @@ from contextlib import AsyncExitStack
 from aiokafka import ConsumerRecord
 from aiokafka.errors import KafkaError
 
-from topoil.alerting.actions import record_action
 from topoil.clock import wall_ms
 from topoil.console.picture import Picture
 from topoil.errors import ServiceError
 from topoil.schemas.events import AlertAction
 from topoil.schemas.settings import Settings
-from topoil.streams.link import Link, open_link
-from topoil.streams.topics import Topics, partition_counts
+from topoil.streams.kafka.actions import record_action
+from topoil.streams.kafka.link import Link, open_link
+from topoil.streams.kafka.topics import Topics, partition_counts
 
 log = logging.getLogger(__name__)
 

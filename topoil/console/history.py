@@ -16,7 +16,7 @@ from topoil.console.answers import CapHistory, History
 from topoil.errors import ServiceError
 from topoil.schemas.settings import Settings
 from topoil.schemas.settings.sinks import InfluxSettings
-from topoil.streams.sinks.lines import stored_text
+from topoil.storage.lines import stored_text
 
 BUCKETS = 400
 """A longer series is cut into so many spans, of which each keeps its peaks."""
@@ -96,7 +96,7 @@ def _listed(table: NDArray[np.float64], series: _Series) -> dict[str, Any]:
 class _Influx:
     def __init__(self, settings: InfluxSettings) -> None:
         # Imported here, as InfluxDB's client takes most of a second to load.
-        from topoil.streams.sinks.influx_http import InfluxConnection
+        from topoil.storage.influx_http import InfluxConnection
 
         self._name = f"InfluxDB at {settings.url}"
         self._database = settings.database

@@ -15,7 +15,7 @@ from topoil.schemas.outputs import UnitState
 from topoil.schemas.ranking import Ranking, across_networks
 from topoil.schemas.settings import Settings
 from topoil.schemas.times import MINUTE_MS, NEVER, SECOND_MS, to_ms
-from topoil.streams.topics import Topics
+from topoil.streams.kafka.topics import Topics
 
 log = logging.getLogger(__name__)
 

@@ -20,9 +20,9 @@ from topoil.errors import ServiceError
 from topoil.schemas.incidents import Incident
 from topoil.schemas.outputs import Alert
 from topoil.schemas.settings import Settings
-from topoil.streams.latest import latest_values
-from topoil.streams.link import Record, open_link
-from topoil.streams.topics import Topics, ensure_topics, partition_counts
+from topoil.streams.kafka.latest import latest_values
+from topoil.streams.kafka.link import Record, open_link
+from topoil.streams.kafka.topics import Topics, ensure_topics, partition_counts
 
 log = logging.getLogger(__name__)
 

@@ -14,8 +14,8 @@ from kafka.errors import KafkaError
 from topoil.delivery.vitals import UNREAD, Vitals
 from topoil.errors import InputError
 from topoil.schemas.settings import Settings
-from topoil.streams.clients import consumer, using
-from topoil.streams.topics import partition_counts
+from topoil.streams.kafka.clients import consumer, using
+from topoil.streams.kafka.topics import partition_counts
 
 log = logging.getLogger(__name__)
 

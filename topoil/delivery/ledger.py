@@ -8,7 +8,7 @@ from typing import Literal
 from topoil.errors import StateError
 from topoil.schemas.incidents import Notice
 from topoil.schemas.outputs import Output
-from topoil.streams.link import Record
+from topoil.streams.kafka.link import Record
 
 
 class _Entry(Output):

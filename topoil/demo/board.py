@@ -6,7 +6,7 @@ from collections.abc import Collection
 from topoil.schemas.charging import Cap
 from topoil.schemas.outputs import Alert, Rejected, UnitState
 from topoil.schemas.ranking import Benefit, Ranking
-from topoil.streams.topics import Topics
+from topoil.streams.kafka.topics import Topics
 
 _RECENT_REJECTS = 3
 

@@ -13,8 +13,8 @@ from topoil.demo.early import FLEET_FILE
 from topoil.errors import InputError, ServiceError
 from topoil.files.fleet import write_fleet
 from topoil.files.networks import write_network
+from topoil.ops.tether import how_it_ended, tethered
 from topoil.simulation import Simulator
-from topoil.streams.tether import how_it_ended, tethered
 
 INPUTS = {"fleet": FLEET_FILE, "networks": "networks"}
 """The settings that name the demo's files."""

@@ -16,12 +16,12 @@ from topoil.demo.serving import running_console
 from topoil.demo.story import INTERVALS, Story
 from topoil.errors import ServiceError
 from topoil.files.settings import Given, build_settings
+from topoil.ops.tether import how_it_ended
 from topoil.schemas.messages import reading_documents
 from topoil.schemas.times import SECOND_MS
-from topoil.streams.clients import consumer, producer, using
-from topoil.streams.embedded import broker_process
-from topoil.streams.tether import how_it_ended
-from topoil.streams.topics import Topics, ensure_topics
+from topoil.streams.kafka.clients import consumer, producer, using
+from topoil.streams.kafka.embedded import broker_process
+from topoil.streams.kafka.topics import Topics, ensure_topics
 
 _SETTINGS = {
     "kafka.partitions": 2,

@@ -10,7 +10,7 @@ from pathlib import Path
 from topoil.demo.children import Child, running
 from topoil.errors import InputError
 from topoil.schemas.settings.console import ConsoleSettings
-from topoil.streams.embedded import HOST
+from topoil.streams.kafka.embedded import HOST
 
 _ANY_PORT = 0
 _ANNOUNCED = re.compile(r"the console is at (\S+)\n")

@@ -1,1 +1,1 @@
-"""What lets people watch a worker: health checks, metrics, and the alarm for a flood of rejects."""
+"""Running as a service: health checks, metrics, logs, signals and child processes."""

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from topoil.schemas.settings import Settings
 from topoil.schemas.tables import Table
-from topoil.streams.sinks import RefusedLine, open_sink
+from topoil.storage import RefusedLine, open_sink
 
 _GIVE_UP_AFTER_S = 60
 

@@ -1,1 +1,1 @@
-"""The Faust worker, its topics, checkpoints and sinks."""
+"""The stream: `kafka` talks to the broker, `state` is what is kept there, and `worker` runs it."""

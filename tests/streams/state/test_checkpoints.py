@@ -9,10 +9,10 @@ import pytest
 from topoil.errors import StateError
 from topoil.schemas.settings import Settings
 from topoil.schemas.snapshot import Snapshot
-from topoil.streams.link import Record, open_link
+from topoil.streams.kafka.link import Record, open_link
+from topoil.streams.kafka.topics import ensure_topics
 from topoil.streams.state.checkpoints import Checkpoint, CheckpointStore, split
 from topoil.streams.state.fleet import SharedFleet
-from topoil.streams.topics import ensure_topics
 from topoil.streams.worker.directory import Directory
 from topoil.streams.worker.recovery import recover
 

@@ -4,9 +4,9 @@ from tests.support.engine import at
 from topoil.schemas.events import FleetChange
 from topoil.schemas.fleet import Unit
 from topoil.schemas.settings import Settings
-from topoil.streams.link import open_link
+from topoil.streams.kafka.link import open_link
+from topoil.streams.kafka.topics import ensure_topics
 from topoil.streams.state.fleet import Cause, SharedFleet, active_units
-from topoil.streams.topics import ensure_topics
 
 
 def rated(**ratings):

@@ -12,7 +12,7 @@ from topoil.schemas.events import Weather
 from topoil.schemas.fleet import Unit
 from topoil.schemas.readings import Batch
 from topoil.schemas.settings import Settings
-from topoil.streams.link import PART_BYTES
+from topoil.streams.kafka.link import PART_BYTES
 from topoil.streams.state import entries
 from topoil.streams.state.checkpoints import Checkpoint
 from topoil.streams.state.entries import Frame, Happening, Heartbeat, Imported, Posting, Postings

@@ -5,8 +5,8 @@ import asyncio
 import pytest
 
 from tests.support.pipeline import Pipeline
-from topoil.streams.link import Record, open_link
-from topoil.streams.topics import partition_counts
+from topoil.streams.kafka.link import Record, open_link
+from topoil.streams.kafka.topics import partition_counts
 from topoil.streams.worker.fence import Fence
 
 

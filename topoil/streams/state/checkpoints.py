@@ -18,7 +18,7 @@ from topoil.schemas.base import faults_of
 from topoil.schemas.packing import pack, require_version, unpack
 from topoil.schemas.readings import Batch
 from topoil.schemas.snapshot import Snapshot
-from topoil.streams.link import PART_BYTES, Link, Record
+from topoil.streams.kafka.link import PART_BYTES, Link, Record
 from topoil.streams.state.clock import Clock
 from topoil.streams.state.entries import as_array
 from topoil.streams.state.marks import Marks

@@ -12,7 +12,7 @@ from topoil.schemas.base import Contract, faults_of
 from topoil.schemas.events import Event
 from topoil.schemas.packing import pack, require_version, unpack
 from topoil.schemas.readings import READING, Batch, Records
-from topoil.streams.link import PART_BYTES
+from topoil.streams.kafka.link import PART_BYTES
 from topoil.streams.state.rows import SharedRow
 
 VERSION = 1

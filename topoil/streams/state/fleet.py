@@ -12,7 +12,7 @@ from topoil.schemas.base import Contract
 from topoil.schemas.events import FleetChange
 from topoil.schemas.fleet import Fleet, Unit
 from topoil.schemas.packing import require_version
-from topoil.streams.link import Link, Record
+from topoil.streams.kafka.link import Link, Record
 from topoil.streams.state.rows import SharedRow
 
 VERSION = 1

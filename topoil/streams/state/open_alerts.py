@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from topoil.schemas.outputs import Alert
-from topoil.streams.link import Link, Record
+from topoil.streams.kafka.link import Link, Record
 
 
 async def replace_open_alerts(link: Link, alerts: Sequence[Alert]) -> None:

@@ -9,14 +9,14 @@ from topoil.errors import InputError, StateError
 from topoil.schemas.readings import Batch
 from topoil.schemas.settings import Settings
 from topoil.schemas.snapshot import ALL_NETWORKS, Snapshot
-from topoil.streams.link import Link, Record, open_link
+from topoil.streams.kafka.link import Link, Record, open_link
+from topoil.streams.kafka.topics import Topics, engine_partitions, ensure_topics, partition_counts
 from topoil.streams.state.backup import FleetState
 from topoil.streams.state.checkpoints import RESTORE_ADVICE, Checkpoint, CheckpointStore, Ledger
 from topoil.streams.state.entries import HEARTBEAT_S, Imported, encode
 from topoil.streams.state.fleet import Listing, SharedFleet, key_of, partition_of
 from topoil.streams.state.members import Members
 from topoil.streams.state.open_alerts import replace_open_alerts
-from topoil.streams.topics import Topics, engine_partitions, ensure_topics, partition_counts
 
 log = logging.getLogger(__name__)
 

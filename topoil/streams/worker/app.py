@@ -16,19 +16,19 @@ from topoil.ops.flood import FloodAlarm
 from topoil.ops.health import Duty, Health
 from topoil.ops.server import serving
 from topoil.ops.stopping import STOP_SIGNALS, leave_at_once
-from topoil.ops.watch import WatchedSink, pulse
 from topoil.processors.grid import Grid
 from topoil.processors.warmup import compile_engine
 from topoil.schemas.fleet import Fleet
 from topoil.schemas.settings import Settings
-from topoil.streams.link import open_link
-from topoil.streams.sinks import open_sink
+from topoil.storage import open_sink
+from topoil.streams.kafka.link import open_link
+from topoil.streams.kafka.topics import Topics, engine_partitions, ensure_topics, group_id
 from topoil.streams.state.fleet import SharedFleet
-from topoil.streams.topics import Topics, engine_partitions, ensure_topics, group_id
 from topoil.streams.worker.assignment import Assignment, Services
 from topoil.streams.worker.consumer import BatchConsumer, bursts
 from topoil.streams.worker.directory import Directory
 from topoil.streams.worker.solver import Solver
+from topoil.streams.worker.watch import WatchedSink, pulse
 
 log = logging.getLogger(__name__)
 

@@ -12,11 +12,11 @@ from topoil.ops.flood import FloodAlarm
 from topoil.ops.health import Duty, Health
 from topoil.processors.solving import elements_of, models_of
 from topoil.schemas.settings import Settings
-from topoil.streams.link import Link
-from topoil.streams.sinks import Sink
+from topoil.storage import Sink
+from topoil.streams.kafka.link import Link
+from topoil.streams.kafka.topics import engine_partitions, partition_counts
 from topoil.streams.state.entries import HEARTBEAT_S
 from topoil.streams.state.shard import Shard
-from topoil.streams.topics import engine_partitions, partition_counts
 from topoil.streams.worker.consumer import BatchConsumer, Fetched
 from topoil.streams.worker.delivery import Delivery
 from topoil.streams.worker.directory import Directory

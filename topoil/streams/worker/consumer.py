@@ -25,7 +25,7 @@ from faust.types import TP, ConsumerMessage, StreamT
 from mode.threads import WorkerThread
 
 from topoil.schemas.times import SECOND_MS
-from topoil.streams.security import security_options
+from topoil.streams.kafka.security import security_options
 
 log = logging.getLogger(__name__)
 

@@ -13,12 +13,12 @@ from topoil.schemas.messages import reading_documents
 from topoil.schemas.outputs import Rejected
 from topoil.schemas.tables import Outputs, Table, records
 from topoil.schemas.times import MINUTE_MS, NEVER
-from topoil.streams.link import Link, Record
-from topoil.streams.rejects import reject
-from topoil.streams.sinks import Sink
+from topoil.storage import Sink
+from topoil.streams.kafka.link import Link, Record
+from topoil.streams.kafka.rejects import reject
+from topoil.streams.kafka.topics import Topics
 from topoil.streams.state.entries import encode
 from topoil.streams.state.shard import Effects, Shard
-from topoil.streams.topics import Topics
 from topoil.streams.worker.fence import Fence
 
 _STORE_UNIT_EVERY_MS = 15 * MINUTE_MS

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from topoil.schemas.events import Event
-from topoil.streams.link import Link, Record
+from topoil.streams.kafka.link import Link, Record
 from topoil.streams.state import entries
 from topoil.streams.state.entries import Entry, Frame, Posting, Postings
 from topoil.streams.state.fleet import SharedFleet, key_of, partition_of

@@ -14,7 +14,7 @@ from topoil.schemas.packing import compressed
 from topoil.schemas.ranking import Request
 from topoil.schemas.settings import Settings
 from topoil.schemas.tables import Answer, Job, Outputs
-from topoil.streams.link import Link
+from topoil.streams.kafka.link import Link
 from topoil.streams.state.checkpoints import CheckpointStore
 from topoil.streams.state.shard import Effects, Shard
 from topoil.streams.worker.consumer import Fetched

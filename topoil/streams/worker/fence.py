@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from aiokafka.partitioner import DefaultPartitioner
 
-from topoil.streams.link import Link, Record
+from topoil.streams.kafka.link import Link, Record
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from faust.types import TP
 
 from topoil.ops import metrics
 from topoil.schemas.times import SECOND_MS
-from topoil.streams.link import Link
+from topoil.streams.kafka.link import Link
 from topoil.streams.worker.consumer import Fetched
 
 MEASURE_EVERY_S = 2

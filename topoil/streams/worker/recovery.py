@@ -3,9 +3,9 @@
 import logging
 
 from topoil.errors import StateError
-from topoil.streams.link import Link
+from topoil.streams.kafka.link import Link
+from topoil.streams.kafka.topics import REPARTITION_ADVICE
 from topoil.streams.state.checkpoints import RESTORE_ADVICE, Checkpoint, CheckpointStore
-from topoil.streams.topics import REPARTITION_ADVICE
 from topoil.streams.worker.directory import Directory
 
 log = logging.getLogger(__name__)

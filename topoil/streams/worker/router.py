@@ -10,7 +10,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from topoil.alerting.actions import action_record
 from topoil.clock import wall_ms
 from topoil.ops import metrics
 from topoil.ops.flood import FloodAlarm
@@ -21,8 +20,9 @@ from topoil.schemas.outputs import Rejected
 from topoil.schemas.readings import Batch
 from topoil.schemas.settings import Settings
 from topoil.schemas.times import NEVER
-from topoil.streams.link import Link
-from topoil.streams.rejects import reject, reject_message
+from topoil.streams.kafka.actions import action_record
+from topoil.streams.kafka.link import Link
+from topoil.streams.kafka.rejects import reject, reject_message
 from topoil.streams.state.entries import Entry, Frame, Happening, Heartbeat, events_source
 from topoil.streams.state.fleet import Cause
 from topoil.streams.worker.consumer import Fetched

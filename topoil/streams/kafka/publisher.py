@@ -19,9 +19,9 @@ from topoil.schemas.events import Event
 from topoil.schemas.messages import reading_documents
 from topoil.schemas.readings import Batch
 from topoil.schemas.settings import Settings
-from topoil.streams.clients import producer
-from topoil.streams.rejects import reject, rejected_record
-from topoil.streams.topics import Topics, ensure_topics
+from topoil.streams.kafka.clients import producer
+from topoil.streams.kafka.rejects import reject, rejected_record
+from topoil.streams.kafka.topics import Topics, ensure_topics
 
 READINGS_PER_MESSAGE = 500
 """So many of the longest possible reading fit a broker's default limit of 1 MB."""

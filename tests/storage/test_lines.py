@@ -7,7 +7,7 @@ from influxdb_client import Point
 from tests.support.sinks import START_MS, table
 from topoil.schemas.tables import Table, text_column
 from topoil.schemas.times import NEVER
-from topoil.streams.sinks.lines import format_lines, stored_text
+from topoil.storage.lines import format_lines, stored_text
 
 
 def test_a_line_is_the_one_that_influxdbs_own_client_writes():

@@ -2,8 +2,8 @@
 
 from topoil.errors import InputError
 from topoil.schemas.settings import Settings
-from topoil.streams.link import open_link
-from topoil.streams.topics import partition_counts
+from topoil.streams.kafka.link import open_link
+from topoil.streams.kafka.topics import partition_counts
 
 
 async def latest_values(settings: Settings, topic: str) -> list[bytes]:

@@ -12,8 +12,8 @@ from topoil.errors import ServiceError, StateError
 from topoil.schemas.settings import Settings
 from topoil.schemas.tables import Table
 from topoil.schemas.times import DAY_MS, NEVER
-from topoil.streams.sinks import open_sink
-from topoil.streams.sinks.sqlite import STORE_VERSION
+from topoil.storage import open_sink
+from topoil.storage.sqlite import STORE_VERSION
 
 
 def sql(statement):

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from topoil.schemas.tables import Table
-from topoil.streams.sinks.base import RefusedLine
+from topoil.storage.base import RefusedLine
 
 
 class NoSink:

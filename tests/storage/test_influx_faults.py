@@ -10,7 +10,7 @@ from tests.support.services import influxql
 from tests.support.sinks import check, store, table
 from topoil.errors import ServiceError
 from topoil.retry_after import LONGEST_RETRY_AFTER_S
-from topoil.streams.sinks.influx_http import Answer
+from topoil.storage.influx_http import Answer
 
 
 @pytest.fixture

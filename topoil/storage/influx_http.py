@@ -17,7 +17,7 @@ from topoil.errors import InputError
 from topoil.redaction import redacted
 from topoil.retry_after import asked_pause_s
 from topoil.schemas.settings.sinks import InfluxSettings
-from topoil.streams.sinks.base import NotStoredError
+from topoil.storage.base import NotStoredError
 
 CONNECT_TIMEOUT_S = 5
 _ANSWER_BYTES = 2**16

@@ -1,8 +1,8 @@
 """Where history is stored: InfluxDB, an embedded SQLite file, or nowhere."""
 
 from topoil.schemas.settings import Settings
-from topoil.streams.sinks.base import RefusedLine, Sink
-from topoil.streams.sinks.nowhere import NoSink
+from topoil.storage.base import RefusedLine, Sink
+from topoil.storage.nowhere import NoSink
 
 __all__ = ["RefusedLine", "Sink", "open_sink"]
 
@@ -14,11 +14,11 @@ def open_sink(settings: Settings, *, deadline_s: float | None = None) -> Sink:
     """
     # Imported here, as InfluxDB's client takes most of a second to load.
     if settings.influx.url:
-        from topoil.streams.sinks.influx import InfluxSink
+        from topoil.storage.influx import InfluxSink
 
         return InfluxSink(settings.influx, deadline_s)
     if not settings.store.enabled:
         return NoSink()
-    from topoil.streams.sinks.sqlite import SqliteSink
+    from topoil.storage.sqlite import SqliteSink
 
     return SqliteSink(settings.store, deadline_s)

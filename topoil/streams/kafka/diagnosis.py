@@ -17,7 +17,7 @@ from aiokafka.errors import (
 from aiokafka.protocol.metadata import MetadataRequest
 
 from topoil.schemas.settings.streams import KafkaSettings
-from topoil.streams.security import security_options, tls_context
+from topoil.streams.kafka.security import security_options, tls_context
 
 _CONNECT_S = 1
 _ANSWER_S = 5

@@ -7,7 +7,7 @@ from topoil.ops import metrics
 from topoil.ops.flood import FloodAlarm
 from topoil.ops.health import Duty, Health
 from topoil.schemas.tables import Table
-from topoil.streams.sinks import RefusedLine, Sink
+from topoil.storage import RefusedLine, Sink
 
 _PULSE_S = 0.25
 

@@ -18,10 +18,10 @@ from topoil.errors import ServiceError
 from topoil.schemas.outputs import Rejected
 from topoil.schemas.settings import Settings
 from topoil.schemas.times import SECOND_MS
-from topoil.streams.clients import LARGE_RECORD_BYTES, connection_failure
-from topoil.streams.rejects import rejected_record, shortened
-from topoil.streams.security import security_options
-from topoil.streams.topics import Topics
+from topoil.streams.kafka.clients import LARGE_RECORD_BYTES, connection_failure
+from topoil.streams.kafka.rejects import rejected_record, shortened
+from topoil.streams.kafka.security import security_options
+from topoil.streams.kafka.topics import Topics
 
 log = logging.getLogger(__name__)
 

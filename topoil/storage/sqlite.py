@@ -15,7 +15,7 @@ from topoil.errors import ServiceError, StateError
 from topoil.schemas.settings.sinks import StoreSettings
 from topoil.schemas.tables import ABSENT, Table
 from topoil.schemas.times import DAY_MS
-from topoil.streams.sinks.base import NotStoredError, RefusedLine, Result, persist
+from topoil.storage.base import NotStoredError, RefusedLine, Result, persist
 
 APPLICATION_ID = int.from_bytes(b"tOil")
 STORE_VERSION = 1

@@ -11,7 +11,7 @@ from kafka.errors import KafkaError
 from topoil.errors import ServiceError
 from topoil.schemas.settings import Settings
 from topoil.schemas.times import SECOND_MS
-from topoil.streams.security import security_options
+from topoil.streams.kafka.security import security_options
 
 LARGE_RECORD_BYTES = 2 * 2**20
 """The largest record that topoil writes: a rejected message of 1 MB, in base64."""
@@ -63,7 +63,7 @@ def using(client: Any, settings: Settings) -> Iterator[Any]:
 
 def connection_failure(settings: Settings, error: Exception) -> ServiceError:
     """The error for a client that could not start. It asks a broker why, which takes a moment."""
-    from topoil.streams.diagnosis import diagnose
+    from topoil.streams.kafka.diagnosis import diagnose
 
     kafka = settings.kafka
     return ServiceError(

@@ -10,7 +10,7 @@ from kafka.errors import NoError, TopicAlreadyExistsError, for_code
 from topoil.errors import ServiceError, StateError
 from topoil.schemas.settings import Settings
 from topoil.schemas.times import HOUR_MS, MINUTE_MS
-from topoil.streams.clients import LARGE_RECORD_BYTES, admin_client, using
+from topoil.streams.kafka.clients import LARGE_RECORD_BYTES, admin_client, using
 
 MOST_REPLICAS = 3
 REPARTITION_ADVICE = (

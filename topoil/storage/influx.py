@@ -9,9 +9,9 @@ from http import HTTPStatus
 from topoil.errors import ServiceError
 from topoil.schemas.settings.sinks import InfluxSettings
 from topoil.schemas.tables import Table
-from topoil.streams.sinks.base import RefusedLine, persist
-from topoil.streams.sinks.influx_http import CONNECT_TIMEOUT_S, Answer, InfluxConnection
-from topoil.streams.sinks.lines import format_lines
+from topoil.storage.base import RefusedLine, persist
+from topoil.storage.influx_http import CONNECT_TIMEOUT_S, Answer, InfluxConnection
+from topoil.storage.lines import format_lines
 
 REQUESTS_AT_ONCE = 2
 _BAD_LINES = (HTTPStatus.BAD_REQUEST, HTTPStatus.UNPROCESSABLE_ENTITY)

@@ -8,13 +8,13 @@ import pytest
 from tests.support.processes import assert_all_end, child_running, children
 from topoil.errors import ServiceError
 from topoil.schemas.settings import Settings
-from topoil.streams import embedded
-from topoil.streams.embedded import embedded_broker
-from topoil.streams.topics import ensure_topics
+from topoil.streams.kafka import embedded
+from topoil.streams.kafka.embedded import embedded_broker
+from topoil.streams.kafka.topics import ensure_topics
 
 HOLDER = """
 import time
-from topoil.streams.embedded import embedded_broker
+from topoil.streams.kafka.embedded import embedded_broker
 with embedded_broker() as address:
     print(address, flush=True)
     time.sleep(120)

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from topoil.errors import ServiceError
-from topoil.streams.tether import how_it_ended, tethered
+from topoil.ops.tether import how_it_ended, tethered
 
 HOST = "127.0.0.1"
 _START_TIMEOUT_S = 30

@@ -2,7 +2,7 @@ import asyncio
 
 from topoil.schemas.settings import Settings
 from topoil.schemas.tables import alert_table
-from topoil.streams.sinks import open_sink
+from topoil.storage import open_sink
 
 
 def test_a_store_that_is_off_makes_no_file(tmp_path):

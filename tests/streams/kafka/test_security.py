@@ -19,10 +19,10 @@ from topoil.cli.main import main
 from topoil.errors import InputError, ServiceError
 from topoil.schemas.fleet import Unit
 from topoil.schemas.settings import Settings
-from topoil.streams import clients
-from topoil.streams.link import Record, open_link
-from topoil.streams.security import security_options
-from topoil.streams.topics import Topics, ensure_topics
+from topoil.streams.kafka import clients
+from topoil.streams.kafka.link import Record, open_link
+from topoil.streams.kafka.security import security_options
+from topoil.streams.kafka.topics import Topics, ensure_topics
 
 WRONG = "wr0ng-passw0rd"
 
@@ -111,7 +111,7 @@ def a_worker_and_commands_run_over_sasl_and_tls(kafka, prefix, monkeypatch, caps
     monkeypatch.setenv("TOPOIL_KAFKA_PASSWORD_FILE", str(secret))
     for key in table.keys() - {"password"}:
         monkeypatch.setenv(f"TOPOIL_KAFKA_{key.upper()}", str(table[key]))
-    monkeypatch.setattr("topoil.streams.logs.log_to_stderr", lambda *_: None)
+    monkeypatch.setattr("topoil.ops.logs.log_to_stderr", lambda *_: None)
     readings = kafka.folder / "readings.csv"
     readings.write_text(
         f"unit,time,load_pct,hot_spot_c\nT1,{datetime.now(UTC).isoformat()},50,150\n"

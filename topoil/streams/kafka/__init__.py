@@ -1,0 +1,1 @@
+"""Talking to Kafka: clients and their security, topics, and the embedded broker."""
