@@ -73,7 +73,7 @@ def test_each_form_gives_the_same_readings(form):
     readings, rejected = read(FORMS[form])
     assert rejected == []
     assert [reading | {"line": 0} for reading in readings] == [
-        expected | {"status": "closed", "line": 0} for expected in OBJECTS
+        expected | {"line": 0} for expected in OBJECTS
     ]
 
 

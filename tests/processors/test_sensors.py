@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from tests.support.engine import reading, thermal
+from tests.support.engine import batch_of, engine_of, reading, thermal
 
 GOOD = {"load_pct": [20, 36, 36], "voltage_v": [124] * 3, "top_oil_c": 22, "ambient_c": 18}
 
@@ -82,3 +82,23 @@ def test_a_lost_load_or_ambient_is_held_and_flagged():
     rows = thermal([reading(0, load_pu=1.1, ambient_c=5), reading(5)])
     assert rows["flags"][1] == "load_assumed ambient_assumed"
     assert rows.hot_spot_c[1] == pytest.approx(rows.hot_spot_c[0])
+
+
+@pytest.mark.parametrize("last", ["open", "bankOff"])
+@pytest.mark.parametrize("status", [{}, {"status": None}, {"status": ""}, {"status": "melted"}])
+def test_a_unit_keeps_its_status_until_a_reading_states_one_or_shows_load(last, status):
+    rows = thermal(
+        [
+            reading(0, load_pct=80, top_oil_c=70, ambient_c=30),
+            reading(10, status=last, load_pct=0),
+            reading(15, top_oil_c=69, **status),
+            reading(30, load_pct=0.5, top_oil_c=66, **status),
+            reading(45, load_pct=-1, top_oil_c=63, **status),
+        ]
+    )
+    assert rows["status"].tolist() == ["closed", last, last, last, "closed"]
+
+
+def test_a_late_reading_without_a_status_is_stored_without_one():
+    batch = batch_of([reading(10, load_pct=80), reading(0, load_pct=70), reading(5, status="open")])
+    assert engine_of().step(batch).late.columns["status"].tolist() == ["", "open"]

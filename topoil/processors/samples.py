@@ -68,7 +68,7 @@ SAMPLE = np.dtype(
     align=True,
 )
 
-STATUSES = text_column(STATUS_NAMES)
+STATUSES = text_column((*STATUS_NAMES, ""))  # A late reading may be `Status.UNSTATED`.
 SOURCES = text_column(get_args(SourceName))
 _KEYS = ("unit", "network")
 

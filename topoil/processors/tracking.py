@@ -30,6 +30,7 @@ from topoil.schemas.readings import Status
 from topoil.schemas.times import MINUTE_MS, NEVER
 
 _DAY_MIN = 1440.0
+_LEAST_LOAD_PU = 0.01  # Less may be a meter's offset, and does not show that a unit is in service.
 
 TRACK = Layout(
     ("time_ms", "i8", NEVER),
@@ -84,8 +85,9 @@ def heat_of(track: Record) -> Heat:
 @compiled
 def complete(track: Record, sample: Record, weather_c: float, rules: Record) -> None:
     """Stand in for a missing status, load or ambient."""
-    if sample["flags"] & Flag.BAD_STATUS.value and not sample["load_pu"] > 0:
-        sample["status"] = track["status"]
+    if sample["status"] == Status.UNSTATED or sample["flags"] & Flag.BAD_STATUS.value:
+        loaded = sample["load_pu"] >= _LEAST_LOAD_PU
+        sample["status"] = Status.CLOSED.value if loaded else track["status"]
     if sample["status"] == Status.BANK_OFF:
         drop_bank_off_zeros(sample)
     if math.isnan(sample["load_pu"]):

@@ -161,8 +161,8 @@ def _parse_each(
 
 
 def _status(value: object) -> int:
-    if value is None:
-        return Status.CLOSED
+    if value is None or (isinstance(value, str) and not value.strip()):
+        return Status.UNSTATED
     word = "".join(filter(str.isalnum, value)).lower() if isinstance(value, str) else None
     if word not in _STATUSES:
         raise ValueError(value)
@@ -170,9 +170,11 @@ def _status(value: object) -> int:
 
 
 def _fill_status(rows: Records, columns: Mapping[str, Column]) -> None:
+    rows["status"] = Status.UNSTATED
     if "status" in columns:
         unreadable: dict[int, str] = {}
         rows["status"] = _parse_each(columns["status"], _status, unreadable)
+        rows["status"][list(unreadable)] = Status.UNSTATED
         rows["flags"][list(unreadable)] |= Flag.BAD_STATUS
 
 

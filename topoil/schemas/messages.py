@@ -12,7 +12,7 @@ from topoil.schemas.events import Event, take_event
 from topoil.schemas.flags import FLAG_OF_FIELD
 from topoil.schemas.intake import COLUMNS, Intake, Refusal, take_columns
 from topoil.schemas.limits import SHALLOW_BYTES, TOO_DEEP, is_too_deep
-from topoil.schemas.readings import MEASURES, STATUS_NAMES, Batch, LoadScale
+from topoil.schemas.readings import MEASURES, STATUS_NAMES, Batch, LoadScale, Status
 from topoil.schemas.times import to_iso
 
 MAX_MESSAGE_BYTES = 8 * 2**20
@@ -133,11 +133,12 @@ def reading_documents(batch: Batch) -> list[dict[str, Any]]:
     rows = batch.rows
     times = {time_ms: to_iso(time_ms) for time_ms in np.unique(rows["time_ms"]).tolist()}
     documents: list[dict[str, Any]] = [
-        {"unit": batch.units[unit], "time": times[time_ms], "status": STATUS_NAMES[status]}
-        for unit, time_ms, status in zip(
-            rows["unit"].tolist(), rows["time_ms"].tolist(), rows["status"].tolist(), strict=True
-        )
+        {"unit": batch.units[unit], "time": times[time_ms]}
+        for unit, time_ms in zip(rows["unit"].tolist(), rows["time_ms"].tolist(), strict=True)
     ]
+    for document, status in zip(documents, rows["status"].tolist(), strict=True):
+        if status != Status.UNSTATED:
+            document["status"] = STATUS_NAMES[status]
     for field, wanted in (
         ("load_pu", rows["load_scale"] == LoadScale.PER_UNIT),
         ("load_kva", rows["load_scale"] != LoadScale.PER_UNIT),

@@ -26,8 +26,11 @@ class Reading(Contract):
     """The unit's id in the fleet."""
     time: Time
     """ISO 8601, or epoch seconds or milliseconds. Without an offset: the configured zone."""
-    status: StatusName = "closed"
-    """The protector is closed, or open with the unit energised, or the bank is off."""
+    status: StatusName | None = None
+    """The protector is closed, or open with the unit energised, or the bank is off.
+
+    Without one the unit keeps its last, unless the reading shows load.
+    """
     load_pu: Phases | None = None
     """Load per unit of rating: one value or three phases. Negative is reverse flow."""
     load_pct: Phases | None = None
@@ -54,6 +57,8 @@ class Status(IntEnum):
     CLOSED = 0
     OPEN = 1
     BANK_OFF = 2
+    UNSTATED = 3
+    """The reading gave none that could be read. It has no name, and no unit is ever in it."""
 
 
 class LoadScale(IntEnum):
