@@ -6,6 +6,8 @@ import re
 import sys
 from collections.abc import Callable
 from functools import cache
+from importlib.util import resolve_name
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -18,7 +20,13 @@ Record = Any
 _F = TypeVar("_F", bound=Callable[..., Any])
 # Reference counts cost more than the arithmetic, and only a loop that allocates needs them.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_IMPORT = re.compile(rb"^from (topoil[\w.]*) import", re.MULTILINE)
+
+# Patterns find the imports, since parsing every file would slow each start.
+_IMPORT = re.compile(
+    r"\n[ \t]*+(?:from ([\w.]+) )?import (\((?:#.*+|[^)])*+\)|(?:\\\n|[^#\n])*+)",
+)
+_IMPORTED_NAME = re.compile(r"#.*|\bas +\w+|([\w.*]+)")
+_FOR_TYPE_CHECKERS = re.compile(r"\nif TYPE_CHECKING:.*(?:\n(?:[ \t].*)?$)*", re.MULTILINE)
 
 
 def compiled(function: _F) -> _F:
@@ -66,13 +74,50 @@ def _cache_root(configured: str) -> Path:
 
 @cache
 def _fingerprint(module: str) -> str:
-    """A digest of a module's source and that of every topoil module that it imports."""
-    sources: dict[str, bytes] = {}
-    pending = [module]
+    """A digest of a module's source, and of all that it reaches in topoil or its own package."""
+    packages = frozenset({"topoil", module.partition(".")[0]})
+    reached, pending = {module}, [module]
     while pending:
-        name = pending.pop()
-        path = getattr(sys.modules.get(name), "__file__", None)
-        if path and name not in sources:
-            sources[name] = Path(path).read_bytes()
-            pending += [match.decode() for match in _IMPORT.findall(sources[name])]
-    return hashlib.sha256(b"".join(sources[name] for name in sorted(sources))).hexdigest()[:16]
+        found = _imports(pending.pop(), packages) - reached
+        reached |= found
+        pending += found
+    sources = [(name, _source(name)) for name in sorted(reached)]
+    return hashlib.sha256("\0".join(map("\0".join, sources)).encode()).hexdigest()[:16]
+
+
+@cache
+def _imports(module: str, packages: frozenset[str]) -> frozenset[str]:
+    """The modules of `packages` that a module imports when it runs, in any form and place."""
+    path = _path(module)
+    own_package = module if path and path.stem == "__init__" else module.rpartition(".")[0]
+    found: set[str] = set()
+    for origin, listed in _IMPORT.findall(_FOR_TYPE_CHECKERS.sub("", f"\n{_source(module)}")):
+        for name in filter(None, _IMPORTED_NAME.findall(listed)):
+            if origin:
+                base = resolve_name(origin, own_package)
+                inner = f"{base}.{name}"
+                found.add(inner if base.partition(".")[0] in packages and _path(inner) else base)
+            else:  # `import a.b` binds `a`, and so reaches both.
+                found.update(accumulate(name.split("."), "{}.{}".format))
+    return frozenset(name for name in found if name.partition(".")[0] in packages)
+
+
+@cache
+def _source(module: str) -> str:
+    path = _path(module)
+    return path.read_text("utf-8", "replace") if path else ""
+
+
+@cache
+def _path(module: str) -> Path | None:
+    """A module's file. It need not have been imported, so the order of imports cannot matter."""
+    top, *parts = module.split(".")
+    if not parts:
+        file = getattr(sys.modules.get(top), "__file__", None)
+        return Path(file) if file else None
+    for folder in getattr(sys.modules.get(top), "__path__", ()):
+        stem = Path(folder, *parts)
+        for path in (stem / "__init__.py", stem.with_suffix(".py")):
+            if path.is_file():
+                return path
+    return None
