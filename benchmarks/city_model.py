@@ -6,8 +6,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
 
 from benchmarks.stream_rig import AFTERNOON_MS
-from topoil.files.fleet import write_fleet
-from topoil.files.networks import write_network
+from topoil.files.formats.fleet import write_fleet
+from topoil.files.formats.networks import write_network
 from topoil.schemas.readings import Batch
 from topoil.schemas.times import DAY_MS, MINUTE_MS
 from topoil.simulation import Outage, Overload, Simulator

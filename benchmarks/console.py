@@ -20,7 +20,7 @@ from typing import Any
 import orjson
 
 from benchmarks.harness import machine, print_table, side_by_side
-from topoil.files.networks import write_network
+from topoil.files.formats.networks import write_network
 from topoil.ops.tether import tethered
 from topoil.processors.engine import Engine
 from topoil.schemas.settings import Settings

@@ -16,7 +16,7 @@ import numpy as np
 from benchmarks.harness import Target, machine, print_table, print_targets, side_by_side
 from topoil.files.csv_output import create_csv, write_columns
 from topoil.files.example import reading_columns
-from topoil.files.fleet import write_fleet
+from topoil.files.formats.fleet import write_fleet
 from topoil.processors.warmup import compile_engine
 from topoil.schemas.readings import Batch
 from topoil.schemas.settings import Settings

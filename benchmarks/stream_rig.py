@@ -21,7 +21,7 @@ from aiokafka import AIOKafkaProducer
 from prometheus_client.parser import text_string_to_metric_families
 
 from deploy.services import HOST, InfluxDB, Kafka, free_port
-from topoil.schemas.messages import reading_documents
+from topoil.inputs.documents import reading_documents
 from topoil.schemas.readings import Batch
 from topoil.schemas.settings import Settings
 from topoil.schemas.times import SECOND_MS, parse_time

@@ -26,7 +26,7 @@ from benchmarks.stream_rig import (
     until,
     workers,
 )
-from topoil.files.fleet import write_fleet
+from topoil.files.formats.fleet import write_fleet
 from topoil.processors.engine import Engine
 from topoil.schemas.fleet import Fleet
 from topoil.schemas.readings import Batch

@@ -7,7 +7,7 @@ from pathlib import Path
 from tests.support.pipeline import Pipeline
 from tests.support.services import influxql
 from topoil.cli.main import main
-from topoil.files.fleet import write_fleet
+from topoil.files.formats.fleet import write_fleet
 from topoil.schemas.fleet import Unit
 from topoil.schemas.times import parse_time
 

@@ -11,13 +11,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from topoil.files.csv_output import Columns
-from topoil.files.fleet import fleet_in
-from topoil.files.frames import FrameSource
-from topoil.files.models import with_networks
-from topoil.files.profiles import profiles_in, row_fault
-from topoil.files.readings import Choices
+from topoil.files.formats.fleet import fleet_in
+from topoil.files.formats.load_profiles import profiles_in, row_fault
+from topoil.files.formats.network_models import with_networks
+from topoil.files.formats.readings import Choices
 from topoil.files.settings import Given, build_settings, flatten
-from topoil.files.sources import Source, open_source
+from topoil.files.tables.frames import FrameSource
+from topoil.files.tables.sources import Source, open_source
 from topoil.processors import heating
 from topoil.processors.engine import Engine
 from topoil.processors.nameplate import nameplates

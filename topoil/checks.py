@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from topoil.errors import InputError, TopoilError
-from topoil.files.blocks import RejectedRow
-from topoil.files.contents import read_contents
-from topoil.files.fleet import read_fleet
-from topoil.files.models import read_networks
-from topoil.files.readings import Choices
-from topoil.files.sites import with_sites
+from topoil.files.formats.fleet import read_fleet
+from topoil.files.formats.mixed import read_contents
+from topoil.files.formats.network_models import read_networks
+from topoil.files.formats.readings import Choices
+from topoil.files.formats.sites import with_sites
+from topoil.files.tables.blocks import RejectedRow
 from topoil.processors.grid import Grid
 from topoil.replaying.tally import Reasons
 from topoil.schemas.events import FleetChange

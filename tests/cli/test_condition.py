@@ -7,8 +7,8 @@ import pytest
 import topoil
 from tests.support.files import csv_rows, put
 from topoil.cli.main import main
-from topoil.files.contents import read_contents
-from topoil.files.readings import Choices
+from topoil.files.formats.mixed import read_contents
+from topoil.files.formats.readings import Choices
 from topoil.files.settings import load_settings
 
 FLEET = "unit,rating_kva\nT1,500\n"

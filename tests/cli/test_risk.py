@@ -6,7 +6,7 @@ import pytest
 from tests.support.engine import batch_of, engine_of, reading
 from tests.support.files import csv_rows, put
 from topoil.cli.main import main
-from topoil.files.networks import read_network, write_network
+from topoil.files.formats.networks import read_network, write_network
 from topoil.processors.grid import Grid
 from topoil.simulation import street_grid
 from topoil.streams.state import FleetState

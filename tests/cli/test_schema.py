@@ -9,8 +9,8 @@ from docs.generate import DOCS
 from topoil import Settings
 from topoil.cli.main import main
 from topoil.files.json_schema import NAMES, json_schema
+from topoil.inputs.documents import reading_documents
 from topoil.processors.engine import Engine
-from topoil.schemas.messages import reading_documents
 from topoil.schemas.tables import records
 from topoil.simulation import Simulator
 from topoil.streams.kafka.rejects import reject

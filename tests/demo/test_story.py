@@ -3,7 +3,7 @@ import time
 import numpy as np
 
 from topoil.demo.story import INTERVALS, Story
-from topoil.schemas.messages import take_events, take_messages
+from topoil.inputs.messages import take_events, take_messages
 from topoil.schemas.readings import Status
 from topoil.schemas.settings import Settings
 

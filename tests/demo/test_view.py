@@ -6,11 +6,11 @@ from rich.console import Console
 
 from topoil.demo.board import Board
 from topoil.demo.view import screen
+from topoil.inputs.messages import take_messages
 from topoil.processors.engine import Engine
 from topoil.schemas.charging import Cap
 from topoil.schemas.fleet import Unit
 from topoil.schemas.intake import Intake
-from topoil.schemas.messages import take_messages
 from topoil.schemas.ranking import Benefit, Ranking, Relief, Unranked
 from topoil.schemas.settings import Settings
 from topoil.schemas.tables import records

@@ -4,9 +4,10 @@ import random
 
 import orjson
 
+from topoil.inputs.documents import reading_documents
+from topoil.inputs.messages import take_messages
 from topoil.processors.engine import Engine
 from topoil.schemas.intake import Intake
-from topoil.schemas.messages import reading_documents, take_messages
 from topoil.schemas.readings import Batch
 from topoil.schemas.tables import records
 from topoil.schemas.times import parse_time

@@ -9,12 +9,12 @@ import pytest
 
 from tests.support.files import put, read, workbook
 from topoil import InputError
+from topoil.files.formats.networks import read_network
 from topoil.files.limits import MAX_CELL_CHARACTERS, MAX_COLUMNS, MIB
-from topoil.files.networks import read_network
 from topoil.files.toml import read_toml
+from topoil.inputs.messages import MAX_ITEMS, MAX_MESSAGE_BYTES, take_events, take_messages
+from topoil.inputs.nesting import MAX_DEPTH
 from topoil.schemas.intake import Intake
-from topoil.schemas.limits import MAX_DEPTH
-from topoil.schemas.messages import MAX_ITEMS, MAX_MESSAGE_BYTES, take_events, take_messages
 
 HEADER, ROW = "unit,time,load_pu,note\n", "T,1752944400,1,"
 

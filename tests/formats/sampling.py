@@ -21,7 +21,7 @@ from tests.support.services import eventually
 from topoil.alerting.board import AlertBoard
 from topoil.console.users import Account, Password, set_account, token_hash
 from topoil.delivery.ledger import Ledger
-from topoil.files.networks import write_network
+from topoil.files.formats.networks import write_network
 from topoil.schemas.fleet import Unit
 from topoil.schemas.incidents import Notice
 from topoil.simulation import street_grid

@@ -21,8 +21,8 @@ from topoil.console.picture import Picture
 from topoil.console.users import read_users, token_hash
 from topoil.delivery.ledger import Ledger
 from topoil.errors import StateError
-from topoil.files.networks import read_network
-from topoil.files.scenarios import read_scenarios
+from topoil.files.formats.networks import read_network
+from topoil.files.formats.scenarios import read_scenarios
 from topoil.schemas.charging import Cap, Plan
 from topoil.schemas.events import AlertAction
 from topoil.schemas.outputs import Alert, UnitState

@@ -13,6 +13,7 @@ from pydantic import BaseModel
 from tests.support.engine import at, reading
 from tests.support.mutation import NUMBERS, SEEDS, damaged_bytes, damaged_document, places
 from tests.support.samples import grid
+from topoil.inputs.messages import split_origin, take_events, take_messages
 from topoil.processors.engine import Engine
 from topoil.processors.grid import PowerFlow
 from topoil.processors.solving import elements_of, models_of, solve
@@ -20,7 +21,6 @@ from topoil.schemas.charging import Site
 from topoil.schemas.events import Event
 from topoil.schemas.fleet import Unit
 from topoil.schemas.intake import Intake
-from topoil.schemas.messages import split_origin, take_events, take_messages
 from topoil.schemas.settings import Settings
 from topoil.schemas.snapshot import Snapshot
 from topoil.storage.lines import format_lines

@@ -11,7 +11,7 @@ from tests.support.files import csv_rows
 from tests.support.pipeline import Pipeline
 from tests.support.services import eventually
 from topoil.cli.main import main
-from topoil.files.fleet import write_fleet
+from topoil.files.formats.fleet import write_fleet
 from topoil.planning.derate import derated_share
 
 EXAMPLE = str(files("topoil.files") / "studies" / "derate.toml")

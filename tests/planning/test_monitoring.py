@@ -11,7 +11,7 @@ import pytest
 import topoil
 from tests.support.engine import batch_of, engine_of, reading
 from topoil.cli.main import main
-from topoil.files.networks import write_network
+from topoil.files.formats.networks import write_network
 from topoil.planning import run_study
 from topoil.planning.monitoring import mixing
 from topoil.planning.monitoring.properties import CRITERIA

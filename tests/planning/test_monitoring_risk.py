@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 
 import topoil
 from tests.support.engine import batch_of, engine_of, reading
-from topoil.files.networks import write_network
+from topoil.files.formats.networks import write_network
 from topoil.planning import run_study
 from topoil.planning.monitoring import curtailment, eens
 from topoil.planning.monitoring.curtailment import outage_states

@@ -6,9 +6,10 @@ import orjson
 import pytest
 
 from topoil.errors import InputError
+from topoil.inputs.documents import reading_documents
+from topoil.inputs.messages import take_messages
 from topoil.processors.engine import Engine
 from topoil.schemas.intake import Intake
-from topoil.schemas.messages import reading_documents, take_messages
 from topoil.schemas.readings import Batch, Status
 from topoil.schemas.settings import Settings
 from topoil.schemas.times import HOUR_MS

@@ -3,10 +3,10 @@
 import orjson
 import pandas as pd
 
+from topoil.inputs.messages import take_messages
 from topoil.processors.engine import Engine
 from topoil.schemas.fleet import Unit
 from topoil.schemas.intake import Intake
-from topoil.schemas.messages import take_messages
 from topoil.schemas.settings import Settings
 from topoil.schemas.tables import records
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import openpyxl
 
-from topoil.files.blocks import RejectedRow
-from topoil.files.contents import read_contents
-from topoil.files.readings import Choices
-from topoil.schemas.messages import reading_documents
+from topoil.files.formats.mixed import read_contents
+from topoil.files.formats.readings import Choices
+from topoil.files.tables.blocks import RejectedRow
+from topoil.inputs.documents import reading_documents
 from topoil.schemas.settings import Settings
 
 

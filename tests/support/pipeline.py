@@ -9,7 +9,7 @@ import orjson
 from kafka import TopicPartition
 
 from tests.support.services import eventually
-from topoil.files.fleet import write_fleet
+from topoil.files.formats.fleet import write_fleet
 from topoil.schemas.settings import Settings
 from topoil.schemas.tables import records
 from topoil.streams.kafka import clients

@@ -5,20 +5,20 @@ from functools import cache
 from pathlib import Path
 
 from topoil import InputError, Settings
-from topoil.files.blocks import RejectedRow
-from topoil.files.contents import read_contents
-from topoil.files.fleet import read_fleet
-from topoil.files.networks import read_network, write_network
-from topoil.files.readings import Choices
-from topoil.files.scenarios import read_scenarios
-from topoil.files.sessions import SESSIONS, take_sessions
+from topoil.files.formats.fleet import read_fleet
+from topoil.files.formats.mixed import read_contents
+from topoil.files.formats.networks import read_network, write_network
+from topoil.files.formats.readings import Choices
+from topoil.files.formats.scenarios import read_scenarios
+from topoil.files.formats.sessions import SESSIONS, take_sessions
+from topoil.files.formats.sites import with_sites
 from topoil.files.settings import load_settings
-from topoil.files.sites import with_sites
+from topoil.files.tables.blocks import RejectedRow
+from topoil.inputs.documents import reading_documents
 from topoil.planning.charging_study import Transformer
 from topoil.planning.indices.reading import read_study
 from topoil.planning.study import StudyFile
 from topoil.processors.grid import Grid
-from topoil.schemas.messages import reading_documents
 from topoil.schemas.readings import Batch
 from topoil.simulation import street_grid
 

@@ -1,7 +1,7 @@
 """A small street grid, with a fleet and readings that agree with it."""
 
 from tests.support.engine import reading
-from topoil.files.networks import write_network
+from topoil.files.formats.networks import write_network
 from topoil.processors.grid import Grid, PowerFlow
 from topoil.schemas.fleet import Unit
 from topoil.schemas.ranking import Outages

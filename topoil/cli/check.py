@@ -22,7 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     """Run every check. Exit 2 for bad input, or else 1 if a server failed."""
     from topoil.checks import Finding, check_all, failed
-    from topoil.files.readings import Choices
+    from topoil.files.formats.readings import Choices
 
     choices = Choices(**file_options(args))
     try:

@@ -106,9 +106,9 @@ def _show(args: Namespace, settings: Settings) -> None:
 
 
 def _inspected(paths: list[Path], settings: Settings, now_ms: int) -> Engine:
-    from topoil.files.blocks import RejectedRow
-    from topoil.files.events import events_in
-    from topoil.files.sources import open_source
+    from topoil.files.formats.events import events_in
+    from topoil.files.tables.blocks import RejectedRow
+    from topoil.files.tables.sources import open_source
     from topoil.processors.engine import Engine
 
     engine = Engine(fleet_from(settings), settings)
@@ -144,8 +144,8 @@ def _fit(args: Namespace, settings: Settings) -> None:
 
 
 def _fitted(args: Namespace, name: str, measure: str, settings: Settings) -> Weibull:
-    from topoil.files.rows import read_rows
-    from topoil.files.sources import open_source
+    from topoil.files.tables.model_rows import read_rows
+    from topoil.files.tables.sources import open_source
     from topoil.processors.condition import weibull
     from topoil.schemas.inspections import Hazard, read_result
 

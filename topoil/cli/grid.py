@@ -46,8 +46,8 @@ def run(args: Namespace) -> int:
 
 
 def _import(args: Namespace) -> int:
+    from topoil.files.formats.networks import write_network
     from topoil.files.importers import ImportChoices, import_network
-    from topoil.files.networks import write_network
 
     if args.customers is not None and args.customers < 1:
         raise InputError(f"--customers must be at least 1, not {args.customers}")
@@ -81,7 +81,7 @@ def _feeders(texts: list[str]) -> dict[str, str]:
 
 
 def _write_fleet(path: Path, network: Network) -> None:
-    from topoil.files.fleet import write_fleet
+    from topoil.files.formats.fleet import write_fleet
     from topoil.files.results import writing_into
     from topoil.schemas.fleet import Unit
 
@@ -95,7 +95,7 @@ def _write_fleet(path: Path, network: Network) -> None:
 
 
 def _check(args: Namespace) -> int:
-    from topoil.files.networks import inspect_network, network_paths
+    from topoil.files.formats.networks import inspect_network, network_paths
 
     settings = settings_from(args)
     fleet = fleet_from(settings) if settings.fleet else None

@@ -67,7 +67,7 @@ def settings_from(args: Namespace) -> Settings:
 
 def fleet_from(settings: Settings) -> Fleet:
     """Read the configured fleet file."""
-    from topoil.files.fleet import read_fleet
+    from topoil.files.formats.fleet import read_fleet
 
     if settings.fleet is None:
         raise InputError(

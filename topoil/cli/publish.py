@@ -24,9 +24,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     """Send every row to the readings, events or rejected topic, and account for them."""
-    from topoil.files.blocks import RejectedRow
-    from topoil.files.contents import read_contents
-    from topoil.files.readings import Choices
+    from topoil.files.formats.mixed import read_contents
+    from topoil.files.formats.readings import Choices
+    from topoil.files.tables.blocks import RejectedRow
     from topoil.replaying.tally import Reasons
     from topoil.schemas.readings import Batch
     from topoil.streams.kafka.publisher import publishing

@@ -70,9 +70,9 @@ class _Refusals:
 
 
 def _replay(args: Namespace, settings: Settings, refused: _Refusals) -> Replay:
-    from topoil.files.readings import Choices
+    from topoil.files.formats.readings import Choices
     from topoil.files.results import results_folder
-    from topoil.files.sources import open_source
+    from topoil.files.tables.sources import open_source
 
     choices = Choices(**file_options(args))
     fleet = fleet_from(settings)
@@ -82,7 +82,7 @@ def _replay(args: Namespace, settings: Settings, refused: _Refusals) -> Replay:
         events = [stack.enter_context(open_source(path, settings.files)) for path in args.events]
 
         # Only now, so that a wrong path is reported without waiting for the engine to load.
-        from topoil.files.models import with_networks
+        from topoil.files.formats.network_models import with_networks
         from topoil.replaying.backfill import backfill
         from topoil.replaying.run import Replay
         from topoil.streams.state.backup import REPLAY_FILE, FleetState

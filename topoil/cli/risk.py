@@ -46,7 +46,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     """Print the ranking. Exit with 1 if any network's power flow does not converge."""
-    from topoil.files.scenarios import read_scenarios
+    from topoil.files.formats.scenarios import read_scenarios
     from topoil.processors.risk.report import report
     from topoil.processors.risk.scenarios import suppose
     from topoil.processors.risk.study import Study
@@ -91,7 +91,7 @@ def _names(lists: list[str]) -> tuple[str, ...]:
 
 
 def _grids(paths: list[Path], settings: Settings) -> list[Grid]:
-    from topoil.files.networks import network_paths, read_network
+    from topoil.files.formats.networks import network_paths, read_network
     from topoil.processors.grid import Grid
 
     if not paths and settings.networks:

@@ -29,7 +29,7 @@ def _work(args: Namespace) -> None:
     settings = settings_from(args)
     log_to_stderr(settings)
 
-    from topoil.files.models import with_networks
+    from topoil.files.formats.network_models import with_networks
     from topoil.streams.worker.app import run_worker
     from topoil.streams.worker.memory import tune_memory
 

@@ -18,7 +18,7 @@ from topoil.console.questions import Supposition
 from topoil.console.refusals import RefusedError, busy
 from topoil.console.situations import Moment, moment_of, network_name, supposed
 from topoil.errors import InputError
-from topoil.files.networks import network_paths, read_network
+from topoil.files.formats.networks import network_paths, read_network
 from topoil.processors.grid import Fit, Grid, NotConverged, PowerFlow
 from topoil.processors.risk import assess
 from topoil.schemas.ranking import Reports

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from topoil.demo.early import FLEET_FILE
 from topoil.errors import InputError, ServiceError
-from topoil.files.fleet import write_fleet
-from topoil.files.networks import write_network
+from topoil.files.formats.fleet import write_fleet
+from topoil.files.formats.networks import write_network
 from topoil.ops.tether import how_it_ended, tethered
 from topoil.simulation import Simulator
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from topoil.cli.main import main
 
 FLEET_FILE = "fleet.csv"
-_SLOW_TO_LOAD = ("topoil.files.models", "topoil.streams.worker.app")
+_SLOW_TO_LOAD = ("topoil.files.formats.network_models", "topoil.streams.worker.app")
 _POLL_S = 0.02
 
 if __name__ == "__main__":

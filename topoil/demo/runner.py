@@ -16,8 +16,8 @@ from topoil.demo.serving import running_console
 from topoil.demo.story import INTERVALS, Story
 from topoil.errors import ServiceError
 from topoil.files.settings import Given, build_settings
+from topoil.inputs.documents import reading_documents
 from topoil.ops.tether import how_it_ended
-from topoil.schemas.messages import reading_documents
 from topoil.schemas.times import SECOND_MS
 from topoil.streams.kafka.clients import consumer, producer, using
 from topoil.streams.kafka.embedded import broker_process

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 
-from topoil.schemas.messages import reading_documents
+from topoil.inputs.documents import reading_documents
 from topoil.schemas.readings import Status
 from topoil.schemas.times import HOUR_MS, MINUTE_MS, parse_time
 from topoil.simulation import HeatWave, Outage, Simulator, Trip

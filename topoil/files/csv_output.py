@@ -10,7 +10,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from topoil.files.cells import map_cells
+from topoil.files.tables.cells import map_cells
 from topoil.schemas.tables import ABSENT, TIME_COLUMNS
 from topoil.schemas.times import NEVER
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from topoil.errors import InputError
 from topoil.files.csv_output import Columns, create_csv, write_columns
-from topoil.files.fleet import write_fleet
-from topoil.files.networks import write_network
+from topoil.files.formats.fleet import write_fleet
+from topoil.files.formats.networks import write_network
 from topoil.files.results import writing_into
 from topoil.files.settings import DEFAULT_FILE, default_text, setting_fields
 from topoil.schemas.events import Event
-from topoil.schemas.intake import PHASE_SUFFIXES
+from topoil.schemas.measures import PHASE_SUFFIXES
 from topoil.schemas.readings import MEASURES, STATUS_NAMES, Batch, Status
 from topoil.schemas.times import DAY_MS, HOUR_MS
 from topoil.simulation import HeatWave, Outage, Simulator

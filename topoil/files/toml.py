@@ -8,7 +8,7 @@ from typing import Any
 from topoil.errors import InputError
 from topoil.files.limits import MAX_ITEM_BYTES
 from topoil.files.text import DAMAGED, read_text
-from topoil.schemas.limits import MAX_DEPTH, TOO_DEEP
+from topoil.inputs.nesting import MAX_DEPTH, TOO_DEEP
 
 
 def read_toml(path: Path) -> dict[str, Any]:

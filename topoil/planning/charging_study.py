@@ -7,8 +7,8 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
-from topoil.files.blocks import RejectedRow
-from topoil.files.sessions import SESSIONS, take_sessions
+from topoil.files.formats.sessions import SESSIONS, take_sessions
+from topoil.files.tables.blocks import RejectedRow
 from topoil.planning.study import StudyFile
 from topoil.processors.engine import Engine
 from topoil.schemas.base import Contract, Name

@@ -8,12 +8,12 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from topoil.errors import InputError
-from topoil.files.blocks import RejectedRow
-from topoil.files.documents import Document
-from topoil.files.headings import Layout
 from topoil.files.notes import warnings_into
-from topoil.files.rows import read_rows, table_documents
-from topoil.files.sources import Source, open_source
+from topoil.files.tables.blocks import RejectedRow
+from topoil.files.tables.headings import Layout
+from topoil.files.tables.json_rows import Document
+from topoil.files.tables.model_rows import read_rows, table_documents
+from topoil.files.tables.sources import Source, open_source
 from topoil.files.toml import read_toml
 from topoil.schemas.base import faults_of, truths_as_numbers
 from topoil.schemas.settings import Settings
@@ -77,7 +77,7 @@ class StudyFile:
     def _read(self, name: str, table: Any, read: Callable[[Source], Iterable[Row]]) -> list[Row]:
         try:
             if not _is_path(table):
-                from topoil.files.frames import FrameSource  # Only this needs pandas.
+                from topoil.files.tables.frames import FrameSource  # Only this needs pandas.
 
                 return list(read(FrameSource(name, table)))
             with open_source(self.beside(table), self.settings.files) as source:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from topoil.schemas.flags import flag_text
-from topoil.schemas.intake import PHASE_SUFFIXES
+from topoil.schemas.measures import PHASE_SUFFIXES
 from topoil.schemas.outputs import SourceName
 from topoil.schemas.readings import STATUS_NAMES, Records
 from topoil.schemas.tables import Table, text_column

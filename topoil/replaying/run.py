@@ -11,11 +11,12 @@ import orjson
 
 from topoil.clock import wall_ms
 from topoil.errors import InputError
-from topoil.files.blocks import BLOCK_ROWS, RejectedRow
 from topoil.files.csv_output import Columns
-from topoil.files.events import events_in, mixed_documents, take_documents
-from topoil.files.readings import Choices, readings_in
-from topoil.files.sources import Source
+from topoil.files.formats.events import events_in, mixed_documents, take_documents
+from topoil.files.formats.readings import Choices, readings_in
+from topoil.files.tables.blocks import BLOCK_ROWS, RejectedRow
+from topoil.files.tables.sources import Source
+from topoil.inputs.documents import reading_documents
 from topoil.processors.engine import Engine
 from topoil.processors.grid import Grid, PowerFlow
 from topoil.processors.solving import elements_of, models_of, solve
@@ -23,7 +24,6 @@ from topoil.replaying.tally import Reasons, Tally
 from topoil.schemas.events import ChargingRequest, Derating, Event, FleetChange, fleet_fault
 from topoil.schemas.fleet import Fleet
 from topoil.schemas.intake import Intake, unknown_unit
-from topoil.schemas.messages import reading_documents
 from topoil.schemas.readings import Batch
 from topoil.schemas.settings import Settings
 from topoil.schemas.tables import (

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from topoil.files.blocks import RejectedRow
+from topoil.files.tables.blocks import RejectedRow
 
 _PARTICULARS = re.compile(r"'[^']*'|\"[^\"]*\"|\d+")
 _MOST_KINDS = 1_000

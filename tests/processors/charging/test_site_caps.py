@@ -8,7 +8,7 @@ from tests.support.engine import at, batch_of, frame, reading
 from tests.support.pipeline import Pipeline
 from tests.support.services import eventually
 from tests.support.town import Town
-from topoil.files.models import with_networks
+from topoil.files.formats.network_models import with_networks
 from topoil.processors.engine import Engine
 from topoil.processors.grid import PowerFlow
 from topoil.processors.solving import models_of, solve

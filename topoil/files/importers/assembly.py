@@ -5,10 +5,10 @@ from itertools import accumulate, pairwise
 from typing import Any
 
 from topoil.errors import InputError
+from topoil.files.formats.networks import checked_network
 from topoil.files.importers.circuit import Circuit, Draw, ImportChoices, Line, Windings
 from topoil.files.importers.feeders import FoundFeeder, find_banks, find_feeders
 from topoil.files.importers.simplify import collapse_switches, fold_protectors, merge_parallels
-from topoil.files.networks import checked_network
 from topoil.schemas.network import Network
 from topoil.schemas.network_faults import Graph
 

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from pydantic import AliasChoices, Field, field_validator
 
-from topoil.files.documents import Document
-from topoil.files.headings import Kind, Layout
+from topoil.files.tables.headings import Kind, Layout
+from topoil.files.tables.json_rows import Document
 from topoil.files.text import DAMAGED
 from topoil.planning.indices.measures import Interruption
 from topoil.planning.indices.spans import (

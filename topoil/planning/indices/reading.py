@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, ValidationError
 
-from topoil.files.blocks import RejectedRow
-from topoil.files.documents import Document
+from topoil.files.tables.blocks import RejectedRow
+from topoil.files.tables.json_rows import Document
 from topoil.planning.indices.log import OUTAGES, interruption_of
 from topoil.planning.indices.measures import Interruption
 from topoil.planning.study import StudyFile

@@ -5,7 +5,7 @@ import re
 from datetime import date, datetime, time, timedelta, tzinfo
 from itertools import product
 
-from topoil.files.dates import CLOCK, small_number
+from topoil.files.tables.dates import CLOCK, small_number
 from topoil.schemas.times import MINUTE_MS, parse_time, to_datetime, to_ms
 
 ROUNDING_MIN = 3

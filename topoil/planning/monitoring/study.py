@@ -6,8 +6,8 @@ from datetime import date, datetime
 from typing import Any
 
 from topoil.errors import InputError
-from topoil.files.fleet import read_fleet
-from topoil.files.networks import read_network
+from topoil.files.formats.fleet import read_fleet
+from topoil.files.formats.networks import read_network
 from topoil.planning.live import live_rows
 from topoil.planning.monitoring.grid import DcGrid, from_network
 from topoil.planning.monitoring.inputs import Judgment, Score, Terms, Transformer

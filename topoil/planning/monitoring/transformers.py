@@ -2,10 +2,10 @@
 
 from pydantic import ValidationError
 
-from topoil.files.blocks import RejectedRow
-from topoil.files.cells import MISSING
-from topoil.files.headings import Kind, Layout
-from topoil.files.rows import column_kinds
+from topoil.files.tables.blocks import RejectedRow
+from topoil.files.tables.cells import MISSING
+from topoil.files.tables.headings import Kind, Layout
+from topoil.files.tables.model_rows import column_kinds
 from topoil.files.text import DAMAGED
 from topoil.planning.monitoring.inputs import Transformer
 from topoil.planning.monitoring.properties import SCORES

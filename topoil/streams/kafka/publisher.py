@@ -14,9 +14,9 @@ from kafka.partitioner import murmur2
 
 from topoil.clock import wall_ms
 from topoil.errors import ServiceError
-from topoil.files.blocks import RejectedRow
+from topoil.files.tables.blocks import RejectedRow
+from topoil.inputs.documents import reading_documents
 from topoil.schemas.events import Event
-from topoil.schemas.messages import reading_documents
 from topoil.schemas.readings import Batch
 from topoil.schemas.settings import Settings
 from topoil.streams.kafka.clients import producer

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from topoil.errors import InputError
-from topoil.files.models import network_of
+from topoil.files.formats.network_models import network_of
 from topoil.processors.grid import Grid
 from topoil.processors.ranker import within
 from topoil.processors.solving import models_of

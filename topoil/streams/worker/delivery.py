@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 import orjson
 
 from topoil.clock import wall_ms
+from topoil.inputs.documents import reading_documents
 from topoil.ops import metrics
 from topoil.schemas.charging import cap_key
 from topoil.schemas.intake import unknown_unit
-from topoil.schemas.messages import reading_documents
 from topoil.schemas.outputs import Rejected
 from topoil.schemas.tables import Outputs, Table, records
 from topoil.schemas.times import MINUTE_MS, NEVER

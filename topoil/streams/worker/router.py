@@ -11,11 +11,12 @@ from dataclasses import replace
 import numpy as np
 
 from topoil.clock import wall_ms
+from topoil.inputs.columns import Refusal
+from topoil.inputs.messages import place, split_origin, take_events, take_messages
 from topoil.ops import metrics
 from topoil.ops.flood import FloodAlarm
 from topoil.schemas.events import AlertAction, Derating, Event, FleetChange
-from topoil.schemas.intake import Elements, Refusal, unknown_unit
-from topoil.schemas.messages import place, split_origin, take_events, take_messages
+from topoil.schemas.intake import Elements, unknown_unit
 from topoil.schemas.outputs import Rejected
 from topoil.schemas.readings import Batch
 from topoil.schemas.settings import Settings

@@ -1,0 +1,1 @@
+"""The general reader of tables: any format in, clean columns out. Start at `reader.py`."""

@@ -1,0 +1,218 @@
+"""Validates readings a column at a time. Messages, files and data frames all come through here.
+
+A reading is refused only for its unit or its time. Any other field that cannot be read is
+dropped and flagged, and the rest of the reading is kept.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from topoil.schemas.flags import FLAG_OF_FIELD, Flag
+from topoil.schemas.intake import Intake
+from topoil.schemas.measures import PHASE_SUFFIXES
+from topoil.schemas.readings import (
+    MEASURES,
+    STATUS_NAMES,
+    Batch,
+    LoadScale,
+    Records,
+    Status,
+    numbered,
+)
+
+Column = Sequence[Any] | NDArray[Any]
+"""Values as JSON gives them (`None` is absent), or a float array (NaN is absent)."""
+
+PHASED_FIELDS = ("load_pu", "load_pct", "load_kva", "voltage_v")
+COLUMNS = (
+    "unit",
+    "time",
+    "status",
+    *(field + suffix for field in PHASED_FIELDS for suffix in ("", *PHASE_SUFFIXES)),
+    *MEASURES,
+)
+"""Every column that is read."""
+
+_PLAIN_NUMBERS = {float, int, type(None)}
+_STATUSES = {name.lower(): Status(code) for code, name in enumerate(STATUS_NAMES)}
+_UNREADABLE = math.inf
+
+
+class Refusal(NamedTuple):
+    """A reading that was not taken, and why."""
+
+    origin: int
+    reason: str
+
+
+def take_columns(
+    columns: Mapping[str, Column], origins: Column, intake: Intake
+) -> tuple[Batch, list[Refusal]]:
+    """Turn the `COLUMNS` that are present into a batch. Each row is in it, or is refused."""
+    absent = [None] * len(origins)
+    reasons: dict[int, str] = {}
+    names, units = _unit_codes(columns.get("unit", absent), intake, reasons)
+    batch = Batch.blank(names, len(origins))
+    rows = batch.rows
+    rows["unit"] = units
+    rows["origin"] = origins
+    rows["time_ms"] = _parse_each(columns.get("time", absent), intake.time, reasons)
+    _fill_status(rows, columns)
+    _fill_load(rows, columns)
+    if (voltage := _phases(columns, "voltage_v")) is not None:
+        rows["voltage_v"] = _drop_unreadable(voltage[0], rows, Flag.BAD_VOLTAGE)
+    for field in MEASURES:
+        if field in columns:
+            rows[field] = _drop_unreadable(_numbers(columns[field]), rows, FLAG_OF_FIELD[field])
+
+    if not reasons:
+        return batch, []
+    refusals = [Refusal(int(origins[row]), reasons[row]) for row in sorted(reasons)]
+    return batch.take(np.delete(np.arange(len(rows)), list(reasons))), refusals
+
+
+def _unit_codes(
+    column: Column, intake: Intake, reasons: dict[int, str]
+) -> tuple[list[str], list[int]]:
+    """The units that are named, and each row's index among them."""
+    if intake.units is not None and isinstance(column, list) and set(map(type, column)) == {str}:
+        names = list(dict.fromkeys(column))
+        if all(map(intake.units.__contains__, names)):
+            return names, list(map(numbered(names).__getitem__, column))
+    codes: dict[str, int] = {}
+    rows = _parse_each(column, lambda v: codes.setdefault(intake.unit(v), len(codes)), reasons)
+    return list(codes), rows
+
+
+def _parse_each(
+    column: Column, parse: Callable[[object], int], reasons: dict[int, str]
+) -> list[int]:
+    """Parse each distinct value once. A row that fails gets 0, and its first reason is kept."""
+    values = column.tolist() if isinstance(column, np.ndarray) else column
+    # Only where every value has one type is equality safe to go by, since True == 1 == 1.0.
+    if set(map(type, values)) in ({str}, {int}, {float}):
+        try:
+            parsed = {value: parse(value) for value in dict.fromkeys(values)}
+            return list(map(parsed.__getitem__, values))
+        except ValueError:
+            pass
+    results = []
+    for row, value in enumerate(values):
+        try:
+            results.append(parse(value))
+        except ValueError as error:
+            results.append(0)
+            reasons.setdefault(row, str(error))
+    return results
+
+
+def _status(value: object) -> int:
+    if value is None or (isinstance(value, str) and not value.strip()):
+        return Status.UNSTATED
+    word = "".join(filter(str.isalnum, value)).lower() if isinstance(value, str) else None
+    if word not in _STATUSES:
+        raise ValueError(value)
+    return _STATUSES[word]
+
+
+def _fill_status(rows: Records, columns: Mapping[str, Column]) -> None:
+    rows["status"] = Status.UNSTATED
+    if "status" in columns:
+        unreadable: dict[int, str] = {}
+        rows["status"] = _parse_each(columns["status"], _status, unreadable)
+        rows["status"][list(unreadable)] = Status.UNSTATED
+        rows["flags"][list(unreadable)] |= Flag.BAD_STATUS
+
+
+def _fill_load(rows: Records, columns: Mapping[str, Column]) -> None:
+    wanted = np.ones(len(rows), bool)
+    for field, divisor in (("load_pu", 1), ("load_pct", 100), ("load_kva", 1)):
+        if (found := _phases(columns, field)) is None:
+            continue
+        values, by_phase = found
+        values[~wanted] = np.nan
+        values = _drop_unreadable(values, rows, Flag.BAD_LOAD)
+        given = ~np.isnan(values).all(axis=1)
+        rows["load"][given] = values[given] / divisor
+        if field == "load_kva":
+            scale = np.where(by_phase, LoadScale.KVA_PER_PHASE, LoadScale.KVA)
+            rows["load_scale"][given] = scale[given]
+        wanted &= ~given
+
+
+def _phases(
+    columns: Mapping[str, Column], field: str
+) -> tuple[NDArray[np.float64], NDArray[np.bool_]] | None:
+    """A field's three values for each row, and whether they were given by phase."""
+    names = [name for name in (field + suffix for suffix in PHASE_SUFFIXES) if name in columns]
+    if field in columns:
+        values, by_phase = _one_or_three(columns[field])
+    elif names:
+        count = len(columns[names[0]])
+        values, by_phase = np.full((count, 3), np.nan), np.zeros(count, bool)
+    else:
+        return None
+    if names:
+        split = np.full_like(values, np.nan)
+        for name in names:
+            split[:, PHASE_SUFFIXES.index(name[-2:])] = _numbers(columns[name])
+        given = ~np.isnan(split).all(axis=1)
+        values[given] = split[given]
+        by_phase |= given
+    return values, by_phase
+
+
+def _one_or_three(column: Column) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    count = len(column)
+    is_numeric = isinstance(column, np.ndarray) and column.dtype.kind == "f"
+    kinds = set() if is_numeric else set(map(type, column))
+    if list not in kinds:
+        values = np.full((count, 3), np.nan)
+        values[:, 0] = _numbers(column)
+        return values, np.zeros(count, bool)
+    if kinds == {list} and set(map(len, column)) == {3}:
+        triples, by_phase = column, np.ones(count, bool)
+    else:
+        by_phase = np.array([type(value) is list and len(value) == 3 for value in column])
+        triples = [
+            value if three else (value, None, None)
+            for value, three in zip(column, by_phase.tolist(), strict=True)
+        ]
+    return _numbers(list(chain.from_iterable(triples))).reshape(count, 3), by_phase
+
+
+def _numbers(column: Column) -> NDArray[np.float64]:
+    """Floats, with NaN for an absent value and infinity for one that cannot be read."""
+    if isinstance(column, np.ndarray) and column.dtype.kind in "fiu":
+        return column.astype(np.float64)
+    if set(map(type, column)) <= _PLAIN_NUMBERS:
+        try:
+            return np.fromiter(column, np.float64, len(column))
+        except OverflowError:
+            pass
+    return np.array([_number(value) for value in column], np.float64)
+
+
+def _number(value: Any) -> float:
+    if value is None:
+        return math.nan
+    if isinstance(value, bool) or (isinstance(value, str) and "_" in value):
+        return _UNREADABLE
+    try:
+        number = float(value)
+    except (TypeError, ValueError, OverflowError):
+        return _UNREADABLE
+    return _UNREADABLE if isinstance(value, str) and math.isnan(number) else number
+
+
+def _drop_unreadable(values: NDArray[np.float64], rows: Records, flag: Flag) -> NDArray[np.float64]:
+    unreadable = np.isinf(values)
+    if unreadable.any():
+        values[unreadable] = np.nan
+        rows["flags"][unreadable if values.ndim == 1 else unreadable.any(axis=1)] |= flag
+    return values

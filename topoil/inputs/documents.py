@@ -1,0 +1,73 @@
+"""Readings back to JSON, to be published or set aside."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from topoil.schemas.flags import FLAG_OF_FIELD
+from topoil.schemas.readings import MEASURES, STATUS_NAMES, Batch, LoadScale, Status
+from topoil.schemas.times import to_iso
+
+_UNREADABLE = "unreadable"
+
+
+def reading_documents(batch: Batch) -> list[dict[str, Any]]:
+    """JSON readings that give `batch` again. A field that could not be read stays unreadable."""
+    rows = batch.rows
+    times = {time_ms: to_iso(time_ms) for time_ms in np.unique(rows["time_ms"]).tolist()}
+    documents: list[dict[str, Any]] = [
+        {"unit": batch.units[unit], "time": times[time_ms]}
+        for unit, time_ms in zip(rows["unit"].tolist(), rows["time_ms"].tolist(), strict=True)
+    ]
+    for document, status in zip(documents, rows["status"].tolist(), strict=True):
+        if status != Status.UNSTATED:
+            document["status"] = STATUS_NAMES[status]
+    for field, wanted in (
+        ("load_pu", rows["load_scale"] == LoadScale.PER_UNIT),
+        ("load_kva", rows["load_scale"] != LoadScale.PER_UNIT),
+    ):
+        by_phase = rows["load_scale"] == LoadScale.KVA_PER_PHASE
+        _add_phases(documents, field, np.where(wanted[:, None], rows["load"], np.nan), by_phase)
+    _add_phases(documents, "voltage_v", rows["voltage_v"], np.zeros(len(rows), bool))
+    for field in MEASURES:
+        given = np.flatnonzero(~np.isnan(rows[field]))
+        for row, value in zip(given.tolist(), rows[field][given].tolist(), strict=True):
+            documents[row][field] = value
+    for row in np.flatnonzero(rows["flags"]).tolist():
+        _mark_unreadable(documents[row], int(rows["flags"][row]))
+    return documents
+
+
+def _add_phases(documents: list[dict[str, Any]], field: str, values: Any, by_phase: Any) -> None:
+    absent = np.isnan(values)
+    single = absent[:, 1] & absent[:, 2] & ~by_phase
+    for document, phases, alone, partial in zip(
+        documents, values.tolist(), single.tolist(), absent.any(axis=1).tolist(), strict=True
+    ):
+        if not partial:
+            document[field] = phases
+        elif not all(map(math.isnan, phases)):
+            document[field] = phases[0] if alone else [None if math.isnan(v) else v for v in phases]
+
+
+def _mark_unreadable(document: dict[str, Any], flags: int) -> None:
+    """Put a word where each flagged value was, without covering a good one."""
+    for field, flag in FLAG_OF_FIELD.items():
+        if not flags & flag:
+            continue
+        value = document.get(field)
+        if value is None or field == "status":
+            document[field] = _UNREADABLE
+        elif field == "voltage_v":
+            phases = value if isinstance(value, list) else [value, None, None]
+            document[field] = [_UNREADABLE if phase is None else phase for phase in phases]
+        elif isinstance(value, list) and None in value:
+            value[value.index(None)] = _UNREADABLE
+        elif field == "load_pu" and isinstance(value, float):
+            document[field] = [value, _UNREADABLE, None]
+        elif field == "load_pu":  # Three good phases, so they stood in for it from load_pct.
+            document |= {field: _UNREADABLE, "load_pct": [phase * 100 for phase in value]}
+        else:
+            continue
+        flags &= ~flag
