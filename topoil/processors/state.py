@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
-from topoil.errors import StateError
 from topoil.jit import Record
+from topoil.schemas.packing import conform, later_release
 from topoil.schemas.readings import Records
 from topoil.schemas.snapshot import Snapshot
 
@@ -36,14 +36,9 @@ class Layout:
         """Rows for units that have no history."""
         return np.repeat(self._start, count)
 
-    def conform(self, stored: Records | None, count: int) -> Records:
-        """Stored rows in today's layout. A field that they lack takes its starting value."""
-        rows = self.fresh(count)
-        for name in () if stored is None else stored.dtype.names or ():
-            if name not in (self.dtype.names or ()):
-                raise StateError(f"the state has the field {name!r} of a later release")
-            rows[name] = stored[name]  # type: ignore[index]
-        return rows
+    def conform(self, what: str, stored: Records) -> Records:
+        """A copy of stored rows in today's layout, with starting values for what they lack."""
+        return conform(what, stored, self._start).copy()
 
     def merge(self, newer: Records, older: Records) -> Records:
         """Join two histories of the same units."""
@@ -90,9 +85,11 @@ class UnitTables:
     def conform(self, snapshot: Snapshot) -> dict[str, Records]:
         """A snapshot's tables in today's layouts."""
         if unknown := sorted(snapshot.tables.keys() - self.layouts.keys()):
-            raise StateError(f"the state has the table {unknown[0]!r} of a later release")
+            raise later_release("the state", f"the table {unknown[0]!r}")
         return {
-            name: layout.conform(snapshot.tables.get(name), len(snapshot.units))
+            name: layout.conform(f"the state's table {name!r}", snapshot.tables[name])
+            if name in snapshot.tables
+            else layout.fresh(len(snapshot.units))
             for name, layout in self.layouts.items()
         }
 

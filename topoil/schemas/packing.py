@@ -3,7 +3,7 @@
 Layout: ``TOIL``, the version (1 byte), whether the body is in Zstandard (1 byte) and the body's
 CRC-32 (4 bytes, little-endian). The body is the length of a JSON index (4 bytes), the index,
 and each array's bytes. The index names every field's type and offset, so a reader needs nothing
-from the release that wrote it.
+from the release that wrote it, and `conform` brings what it read into its own layout.
 """
 
 import struct
@@ -57,6 +57,39 @@ def unpack(data: bytes) -> tuple[dict[str, Any], dict[str, Records]]:
         raise StateError(f"the data is damaged: {error}") from None
 
 
+def conform(what: str, stored: Records, start: Records) -> Records:
+    """Stored rows in the layout of `start`, which is one row of starting values.
+
+    Fields are matched by name. A field that the rows lack, and the end of an array that has grown,
+    take their starting values. Rows that are in that layout already are not copied. Raises
+    `StateError`, naming `what`, rather than drop any part of a value.
+
+    >>> start = np.array([(0, [np.nan] * 3)], [("count", "i8"), ("load", "f8", 3)])
+    >>> rows = conform("the state", np.ones(1, [("load", "f8", 2)]), start)
+    >>> rows["count"].tolist(), rows["load"].tolist()
+    ([0], [[1.0, 1.0, nan]])
+    """
+    if stored.dtype == start.dtype:
+        return stored
+    rows = np.repeat(start, len(stored))
+    if not len(rows):  # An export without rows does not say how long its arrays are.
+        return rows
+    for name in stored.dtype.names or ():
+        if name not in (start.dtype.names or ()):
+            raise later_release(what, f"the field {name!r}")
+        found, known = stored.dtype[name], start.dtype[name]
+        if not _fits(found, known):
+            sizes = f"{_in_words(found)}, where this release has {_in_words(known)}"
+            raise later_release(what, f"the field {name!r} ({sizes})")
+        rows[name][:, *map(slice, found.shape)] = stored[name]
+    return rows
+
+
+def later_release(what: str, part: str) -> StateError:
+    """The error for stored data with a part that this release has no place for."""
+    return StateError(f"{what} has {part} of a later release: upgrade topoil")
+
+
 def require_version(what: str, found: object, newest: int) -> None:
     """Refuse a stored format that this release cannot read."""
     if type(found) is not int or found < 1:
@@ -66,6 +99,18 @@ def require_version(what: str, found: object, newest: int) -> None:
             f"{what} has format version {found}, and this release reads up to {newest}: "
             "upgrade topoil"
         )
+
+
+def _fits(found: np.dtype[Any], known: np.dtype[Any]) -> bool:
+    return (
+        np.can_cast(found.base, known.base)
+        and found.ndim == known.ndim
+        and all(length <= room for length, room in zip(found.shape, known.shape, strict=True))
+    )
+
+
+def _in_words(field: np.dtype[Any]) -> str:
+    return " by ".join(map(str, field.shape or [1])) + f" of {field.base.name}"
 
 
 def _sealed(body: bytes, compress: bool) -> bytes:

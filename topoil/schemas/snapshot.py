@@ -28,6 +28,11 @@ class Snapshot:
     networks: dict[str, dict[str, Any]] = field(default_factory=dict)
     """JSON state by network."""
 
+    @property
+    def layout(self) -> frozenset[tuple[str, np.dtype[Any]]]:
+        """Each table's name and fields, which differ from one release to another."""
+        return frozenset((name, table.dtype) for name, table in self.tables.items())
+
     def select(self, units: Collection[str], networks: Collection[str]) -> "Snapshot":
         """The part that belongs to some units and networks."""
         wanted = set(units)
@@ -42,6 +47,8 @@ class Snapshot:
     def combine(cls, parts: Sequence["Snapshot"]) -> "Snapshot":
         """Join snapshots of one release. Where two hold the same network, the later stands."""
         filled = [part for part in parts if part.units]
+        if len({part.layout for part in filled}) > 1:
+            raise StateError("the state's parts are of different releases, and cannot be joined")
         names = filled[0].tables if filled else {}
         return cls(
             [unit for part in filled for unit in part.units],

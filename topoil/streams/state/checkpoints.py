@@ -20,7 +20,7 @@ from topoil.schemas.readings import Batch
 from topoil.schemas.snapshot import Snapshot
 from topoil.streams.kafka.link import PART_BYTES, Link, Record
 from topoil.streams.state.clock import Clock
-from topoil.streams.state.entries import as_array
+from topoil.streams.state.entries import as_array, stored_readings
 from topoil.streams.state.marks import Marks
 from topoil.streams.state.members import Members
 
@@ -32,7 +32,7 @@ ENGINE_SECTIONS = {"thermal", "sensors", "alerts", "learning", "condition", "ran
 _KEY = re.compile(rb"(\d{1,9})/(\d{1,19})/(\w+)/(\d{1,9})/(\d{1,9})")
 
 
-class Ledger(BaseModel):
+class Ledger(BaseModel, extra="forbid"):
     """What a partition keeps beside its engine."""
 
     partitions: int
@@ -74,9 +74,11 @@ class Checkpoint:
         try:
             ledger = Ledger.model_validate_json(arrays["ledger"].tobytes())
         except ValidationError as error:
-            raise StateError(f"the data is damaged: {faults_of(error)[0]}") from None
+            raise StateError(
+                f"the data is damaged or of a later release: {faults_of(error)[0]}"
+            ) from None
         snapshot = Snapshot.from_bytes(arrays["snapshot"].tobytes())
-        return cls(ledger, snapshot, Batch(header["held"], arrays["held"]))
+        return cls(ledger, snapshot, stored_readings(header["held"], arrays["held"]))
 
 
 class CheckpointStore:

@@ -10,7 +10,7 @@ from pydantic import Field, TypeAdapter, ValidationError
 from topoil.errors import StateError
 from topoil.schemas.base import Contract, faults_of
 from topoil.schemas.events import Event
-from topoil.schemas.packing import pack, require_version, unpack
+from topoil.schemas.packing import conform, pack, require_version, unpack
 from topoil.schemas.readings import READING, Batch, Records
 from topoil.streams.kafka.link import PART_BYTES
 from topoil.streams.state.rows import SharedRow
@@ -21,6 +21,7 @@ NAMES_PER_ENTRY = 250
 """How many units' rows or state fit in one record, however long their ids are."""
 
 _SOURCE = np.dtype([("source", "i4")])
+_NOTHING_MEASURED = Batch.blank([], 1).rows
 
 
 def events_source(partition: int) -> int:
@@ -113,6 +114,11 @@ def as_array(data: bytes) -> Records:
     return np.frombuffer(data, np.dtype([("byte", "u1")]))
 
 
+def stored_readings(units: list[str], rows: Records) -> Batch:
+    """Readings as any release has packed them. A measure that it did not know is absent."""
+    return Batch(units, conform("a stored reading", rows, _NOTHING_MEASURED))
+
+
 def encode(entry: Entry) -> bytes:
     """An entry as a record's value."""
     header: dict[str, Any]
@@ -133,15 +139,17 @@ def decode(value: bytes | None) -> Entry:
     """Read `encode`. Raises `StateError` for a value that is damaged, foreign or too new."""
     header, arrays = unpack(value or b"")
     require_version("the entry", header.pop("version", None), VERSION)
-    if "rows" not in arrays:
-        try:
-            return _PLAIN.validate_python(header)
-        except ValidationError as error:
-            raise StateError(f"the entry cannot be read: {faults_of(error)[0]}") from None
-    if arrays["rows"].dtype != READING:
-        raise StateError("the entry holds readings in another release's layout")
-    batch = Batch(header["units"], arrays["rows"])
-    if header["kind"] == "frame":
-        return Frame(batch, arrays["sources"]["source"])
-    state = arrays["state"].tobytes()
-    return Parcel(header["sender"], header["serial"], header["units"], state, batch or None)
+    match header.get("kind"):
+        case "frame":
+            batch = stored_readings(header["units"], arrays["rows"])
+            return Frame(batch, arrays["sources"]["source"])
+        case "parcel":
+            readings = stored_readings(header["units"], arrays["rows"]) or None
+            state = arrays["state"].tobytes()
+            return Parcel(header["sender"], header["serial"], header["units"], state, readings)
+    try:
+        return _PLAIN.validate_python(header)
+    except ValidationError as error:
+        raise StateError(
+            f"the entry is damaged or of a later release: {faults_of(error)[0]}"
+        ) from None

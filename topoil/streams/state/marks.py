@@ -11,7 +11,7 @@ from topoil.schemas.times import NEVER
 from topoil.streams.state.entries import Frame, Happening
 
 
-class Marks(BaseModel):
+class Marks(BaseModel, extra="forbid"):
     """The furthest place reached in each source.
 
     A place alone never decides: a topic that was created anew starts its offsets again, so

@@ -13,7 +13,7 @@ LONGEST_WAIT_MS = MINUTE_MS
 """How long a unit's readings are held for its state. After that the two are added up."""
 
 
-class Members(BaseModel):
+class Members(BaseModel, extra="forbid"):
     """One partition's view of the fleet, as its log has told it."""
 
     rows: dict[str, SharedRow | None] = {}

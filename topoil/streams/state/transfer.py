@@ -76,11 +76,7 @@ async def _gather(settings: Settings, partitions: int, whole: bool) -> FleetStat
 def _in_one_layout(parts: list[Checkpoint]) -> list[Snapshot]:
     """Halfway through an upgrade, some partitions lack a table or a field that others have."""
     snapshots = [part.snapshot for part in parts]
-    layouts = {
-        tuple((name, table.dtype) for name, table in snapshot.tables.items())
-        for snapshot in snapshots
-        if snapshot.units
-    }
+    layouts = {snapshot.layout for snapshot in snapshots if snapshot.units}
     return list(map(_in_todays_layout, parts)) if len(layouts) > 1 else snapshots
 
 
