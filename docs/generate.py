@@ -10,12 +10,28 @@ from topoil.console.openapi import openapi_text
 from topoil.files.json_schema import NAMES, write_schema
 from topoil.files.settings import default_text, setting_fields
 from topoil.ops import metrics
+from topoil.schemas.measures import MEASURES
 
 DOCS = Path(__file__).parent
 MARK = "<!-- The rest is written by `python docs/generate.py` from topoil/schemas/settings. -->"
 METRICS_MARK = (
     "<!-- The rest is written by `python docs/generate.py` from topoil/ops/metrics.py. -->"
 )
+MEASURES_MARK = (
+    "<!-- This table is written by `python docs/generate.py` from topoil/schemas/measures.py. -->"
+)
+
+
+def messages_page() -> str:
+    """messages.md, with a current table of what a reading can measure."""
+    start, _, rest = (DOCS / "messages.md").read_text("utf-8").partition(f"{MEASURES_MARK}\n")
+    lines = [MEASURES_MARK, "| Field | Unit | Phases | Meaning |", "|---|---|---|---|"]
+    lines += [
+        f"| `{form.name}` | {form.unit} | {'1 or 3' if measure.phased else '1'} | {form.meaning} |"
+        for measure in MEASURES
+        for form in measure.forms
+    ]
+    return start + "\n".join(lines) + rest[rest.index("\n\n") :]
 
 
 def operations_page() -> str:
@@ -47,6 +63,7 @@ def _row(key: str, field: FieldInfo) -> str:
 
 if __name__ == "__main__":
     (DOCS / "settings.md").write_text(settings_page(), "utf-8")
+    (DOCS / "messages.md").write_text(messages_page(), "utf-8")
     (DOCS / "operations.md").write_text(operations_page(), "utf-8")
     for name in NAMES:
         write_schema(name, DOCS / "schemas")

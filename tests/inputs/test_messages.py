@@ -11,7 +11,8 @@ from topoil.inputs.documents import reading_documents
 from topoil.inputs.messages import split_origin, take_events, take_messages
 from topoil.schemas.flags import flag_text
 from topoil.schemas.intake import Intake
-from topoil.schemas.readings import MEASURES, Reading
+from topoil.schemas.measures import MEASURES
+from topoil.schemas.readings import Reading
 from topoil.schemas.times import parse_time, to_ms
 
 NOW_MS = 1_784_480_400_000  # 2026-07-19T17:00:00Z
@@ -112,11 +113,12 @@ def test_a_batch_written_as_json_reads_back_the_same(documents):
 
 def test_the_fast_path_reads_what_the_published_contract_reads():
     document = GOOD | {"status": "BANKOFF", "load_pct": [20, None, 36], "voltage_v": 124}
-    document |= {field: 10.5 + index for index, field in enumerate(MEASURES)}
+    plain = [measure.name for measure in MEASURES if not measure.phased]
+    document |= {field: 10.5 + index for index, field in enumerate(plain)}
     contract, (row,) = Reading.model_validate(document), take(document)[0].rows
     assert set(Reading.model_fields) <= set(COLUMNS)
     assert row["time_ms"] == to_ms(contract.time)
-    assert [row[field] for field in MEASURES] == [getattr(contract, field) for field in MEASURES]
+    assert [row[field] for field in plain] == [getattr(contract, field) for field in plain]
 
 
 def test_local_times_at_the_clock_changes():

@@ -13,8 +13,8 @@ from topoil.files.formats.networks import write_network
 from topoil.files.results import writing_into
 from topoil.files.settings import DEFAULT_FILE, default_text, setting_fields
 from topoil.schemas.events import Event
-from topoil.schemas.measures import PHASE_SUFFIXES
-from topoil.schemas.readings import MEASURES, STATUS_NAMES, Batch, Status
+from topoil.schemas.measures import MEASURES, PHASE_SUFFIXES
+from topoil.schemas.readings import STATUS_NAMES, Batch, Status
 from topoil.schemas.times import DAY_MS, HOUR_MS
 from topoil.simulation import HeatWave, Outage, Simulator
 
@@ -91,7 +91,7 @@ def reading_columns(batch: Batch) -> Columns:
         name + suffix: values[:, phase]
         for name, values in (("load_pct", rows["load"] * 100), ("voltage_v", rows["voltage_v"]))
         for phase, suffix in enumerate(PHASE_SUFFIXES)
-    } | {name: rows[name] for name in MEASURES}
+    } | {measure.name: rows[measure.name] for measure in MEASURES if not measure.phased}
     return {
         "unit": np.array(batch.units, object)[rows["unit"]],
         "time": rows["time_ms"],

@@ -12,11 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from topoil.schemas.flags import FLAG_OF_FIELD, Flag
+from topoil.schemas.flags import Flag
 from topoil.schemas.intake import Intake
-from topoil.schemas.measures import PHASE_SUFFIXES
+from topoil.schemas.measures import LOAD, MEASURES, PHASE_SUFFIXES, Measure
 from topoil.schemas.readings import (
-    MEASURES,
     STATUS_NAMES,
     Batch,
     LoadScale,
@@ -28,13 +27,16 @@ from topoil.schemas.readings import (
 Column = Sequence[Any] | NDArray[Any]
 """Values as JSON gives them (`None` is absent), or a float array (NaN is absent)."""
 
-PHASED_FIELDS = ("load_pu", "load_pct", "load_kva", "voltage_v")
 COLUMNS = (
     "unit",
     "time",
     "status",
-    *(field + suffix for field in PHASED_FIELDS for suffix in ("", *PHASE_SUFFIXES)),
-    *MEASURES,
+    *(
+        form.name + suffix
+        for measure in MEASURES
+        for form in measure.forms
+        for suffix in measure.suffixes
+    ),
 )
 """Every column that is read."""
 
@@ -63,12 +65,8 @@ def take_columns(
     rows["origin"] = origins
     rows["time_ms"] = _parse_each(columns.get("time", absent), intake.time, reasons)
     _fill_status(rows, columns)
-    _fill_load(rows, columns)
-    if (voltage := _phases(columns, "voltage_v")) is not None:
-        rows["voltage_v"] = _drop_unreadable(voltage[0], rows, Flag.BAD_VOLTAGE)
-    for field in MEASURES:
-        if field in columns:
-            rows[field] = _drop_unreadable(_numbers(columns[field]), rows, FLAG_OF_FIELD[field])
+    for measure in MEASURES:
+        _fill_measure(rows, columns, measure)
 
     if not reasons:
         return batch, []
@@ -129,20 +127,29 @@ def _fill_status(rows: Records, columns: Mapping[str, Column]) -> None:
         rows["flags"][list(unreadable)] |= Flag.BAD_STATUS
 
 
-def _fill_load(rows: Records, columns: Mapping[str, Column]) -> None:
-    wanted = np.ones(len(rows), bool)
-    for field, divisor in (("load_pu", 1), ("load_pct", 100), ("load_kva", 1)):
-        if (found := _phases(columns, field)) is None:
+def _fill_measure(rows: Records, columns: Mapping[str, Column], measure: Measure) -> None:
+    """Each row takes the first of the measure's forms that it has a readable value for."""
+    filled = rows[measure.name]
+    wanted = None
+    for form in measure.forms:
+        if measure.phased and (found := _phases(columns, form.name)):
+            values, by_phase = found
+        elif form.name in columns:
+            values, by_phase = _numbers(columns[form.name]), np.zeros(len(rows), bool)
+        else:
             continue
-        values, by_phase = found
-        values[~wanted] = np.nan
-        values = _drop_unreadable(values, rows, Flag.BAD_LOAD)
-        given = ~np.isnan(values).all(axis=1)
-        rows["load"][given] = values[given] / divisor
-        if field == "load_kva":
+        if wanted is not None:
+            values[~wanted] = np.nan
+        _drop_unreadable(values, rows, measure.flag)
+        if not measure.alternatives:
+            filled[:] = values
+            return
+        given = _in_any_phase(~np.isnan(values))
+        filled[given] = values[given] / form.divisor
+        if measure is LOAD and form.unit == "kVA":
             scale = np.where(by_phase, LoadScale.KVA_PER_PHASE, LoadScale.KVA)
             rows["load_scale"][given] = scale[given]
-        wanted &= ~given
+        wanted = ~given if wanted is None else wanted & ~given
 
 
 def _phases(
@@ -210,9 +217,12 @@ def _number(value: Any) -> float:
     return _UNREADABLE if isinstance(value, str) and math.isnan(number) else number
 
 
-def _drop_unreadable(values: NDArray[np.float64], rows: Records, flag: Flag) -> NDArray[np.float64]:
+def _drop_unreadable(values: NDArray[np.float64], rows: Records, flag: Flag) -> None:
     unreadable = np.isinf(values)
     if unreadable.any():
         values[unreadable] = np.nan
-        rows["flags"][unreadable if values.ndim == 1 else unreadable.any(axis=1)] |= flag
-    return values
+        rows["flags"][_in_any_phase(unreadable)] |= flag
+
+
+def _in_any_phase(holds: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    return holds if holds.ndim == 1 else holds[:, 0] | holds[:, 1] | holds[:, 2]

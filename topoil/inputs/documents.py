@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from topoil.schemas.flags import FLAG_OF_FIELD
-from topoil.schemas.readings import MEASURES, STATUS_NAMES, Batch, LoadScale, Status
+from topoil.schemas.flags import Flag
+from topoil.schemas.measures import LOAD, MEASURES
+from topoil.schemas.readings import STATUS_NAMES, Batch, LoadScale, Status
 from topoil.schemas.times import to_iso
 
 _UNREADABLE = "unreadable"
+_FIELDS = [(measure, form.name) for measure in MEASURES for form in measure.forms]
 
 
 def reading_documents(batch: Batch) -> list[dict[str, Any]]:
@@ -23,17 +25,19 @@ def reading_documents(batch: Batch) -> list[dict[str, Any]]:
     for document, status in zip(documents, rows["status"].tolist(), strict=True):
         if status != Status.UNSTATED:
             document["status"] = STATUS_NAMES[status]
-    for field, wanted in (
-        ("load_pu", rows["load_scale"] == LoadScale.PER_UNIT),
-        ("load_kva", rows["load_scale"] != LoadScale.PER_UNIT),
-    ):
-        by_phase = rows["load_scale"] == LoadScale.KVA_PER_PHASE
-        _add_phases(documents, field, np.where(wanted[:, None], rows["load"], np.nan), by_phase)
-    _add_phases(documents, "voltage_v", rows["voltage_v"], np.zeros(len(rows), bool))
-    for field in MEASURES:
-        given = np.flatnonzero(~np.isnan(rows[field]))
-        for row, value in zip(given.tolist(), rows[field][given].tolist(), strict=True):
-            documents[row][field] = value
+    in_kva = (rows["load_scale"] != LoadScale.PER_UNIT)[:, None]
+    by_phase = rows["load_scale"] == LoadScale.KVA_PER_PHASE
+    for measure in MEASURES:
+        field, values = measure.forms[0].name, rows[measure.name]
+        if measure is LOAD:
+            _add_phases(documents, field, np.where(in_kva, np.nan, values), by_phase)
+            _add_phases(documents, "load_kva", np.where(in_kva, values, np.nan), by_phase)
+        elif measure.phased:
+            _add_phases(documents, field, values, np.zeros(len(rows), bool))
+        else:
+            given = np.flatnonzero(~np.isnan(values))
+            for row, value in zip(given.tolist(), values[given].tolist(), strict=True):
+                documents[row][field] = value
     for row in np.flatnonzero(rows["flags"]).tolist():
         _mark_unreadable(documents[row], int(rows["flags"][row]))
     return documents
@@ -53,13 +57,15 @@ def _add_phases(documents: list[dict[str, Any]], field: str, values: Any, by_pha
 
 def _mark_unreadable(document: dict[str, Any], flags: int) -> None:
     """Put a word where each flagged value was, without covering a good one."""
-    for field, flag in FLAG_OF_FIELD.items():
-        if not flags & flag:
+    if flags & Flag.BAD_STATUS:
+        document["status"] = _UNREADABLE
+    for measure, field in _FIELDS:
+        if not flags & measure.flag:
             continue
         value = document.get(field)
-        if value is None or field == "status":
+        if value is None:
             document[field] = _UNREADABLE
-        elif field == "voltage_v":
+        elif measure.phased and not measure.alternatives:
             phases = value if isinstance(value, list) else [value, None, None]
             document[field] = [_UNREADABLE if phase is None else phase for phase in phases]
         elif isinstance(value, list) and None in value:
@@ -70,4 +76,4 @@ def _mark_unreadable(document: dict[str, Any], flags: int) -> None:
             document |= {field: _UNREADABLE, "load_pct": [phase * 100 for phase in value]}
         else:
             continue
-        flags &= ~flag
+        flags &= ~measure.flag

@@ -34,20 +34,6 @@ class Flag(IntEnum):
 SENSOR_FAULTS = sum(flag for flag in Flag if flag.name.endswith("_SENSOR"))
 """The flags that say that a sensor needs attention."""
 
-FLAG_OF_FIELD = {
-    "status": Flag.BAD_STATUS,
-    "load_pu": Flag.BAD_LOAD,
-    "load_pct": Flag.BAD_LOAD,
-    "load_kva": Flag.BAD_LOAD,
-    "voltage_v": Flag.BAD_VOLTAGE,
-    "top_oil_c": Flag.BAD_TOP_OIL,
-    "hot_spot_c": Flag.BAD_HOT_SPOT,
-    "hot_spot_rise_c": Flag.BAD_HOT_SPOT,
-    "ambient_c": Flag.BAD_AMBIENT,
-    "ev_kw": Flag.BAD_EV,
-}
-"""The flag that marks each field of a reading as dropped."""
-
 
 @cache
 def flag_text(flags: int) -> str:

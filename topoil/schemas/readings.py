@@ -8,17 +8,18 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import ConfigDict
+from pydantic import ConfigDict, Field, create_model
 
 from topoil.schemas.base import Contract, Name, Time, any_case
+from topoil.schemas.measures import MEASURES
 
 STATUS_NAMES = ("closed", "open", "bankOff")
 StatusName = Annotated[Literal["closed", "open", "bankOff"], any_case(*STATUS_NAMES)]
 Phases = float | tuple[float | None, float | None, float | None]
 
 
-class Reading(Contract):
-    """What one unit reports about the interval that ends at `time`."""
+class _Unmeasured(Contract):
+    """The fields of a reading that are not measures."""
 
     model_config = ConfigDict(extra="ignore")
 
@@ -31,24 +32,24 @@ class Reading(Contract):
 
     Without one the unit keeps its last, unless the reading shows load.
     """
-    load_pu: Phases | None = None
-    """Load per unit of rating: one value or three phases. Negative is reverse flow."""
-    load_pct: Phases | None = None
-    """Load in percent of rating. Read when there is no load_pu."""
-    load_kva: Phases | None = None
-    """Load in kVA: the total, or each phase's own. Read when there is no other load."""
-    ev_kw: float | None = None
-    """The part of the load that is EV charging."""
-    voltage_v: Phases | None = None
-    """Secondary voltage: one value or three phases."""
-    top_oil_c: float | None = None
-    """Measured top-oil temperature."""
-    hot_spot_c: float | None = None
-    """Measured winding hot-spot temperature."""
-    hot_spot_rise_c: float | None = None
-    """Measured hot-spot rise over top oil. Read when there is no hot_spot_c."""
-    ambient_c: float | None = None
-    """Air temperature at the unit."""
+
+
+def _measured_fields() -> dict[str, Any]:
+    """Each form of each measure as an optional field, with those about load first."""
+    forms = [(form, measure.phased) for measure in MEASURES for form in measure.forms]
+    forms.sort(key=lambda pair: pair[0].unit not in ("pu", "%", "kVA", "kW"))
+    return {
+        form.name: ((Phases if phased else float) | None, Field(None, description=form.meaning))
+        for form, phased in forms
+    }
+
+
+Reading: type[Contract] = create_model(
+    "Reading",
+    __base__=_Unmeasured,
+    __doc__="What one unit reports about the interval that ends at `time`.",
+    **_measured_fields(),
+)
 
 
 class Status(IntEnum):
@@ -80,18 +81,11 @@ READING = np.dtype(
         ("origin", "i8"),  # set by the source: a line number, or a place in a Kafka partition
         ("status", "i1"),
         ("load_scale", "i1"),
-        ("load", "f8", 3),  # a single value stands first; NaN is absent, here and below
-        ("voltage_v", "f8", 3),
-        ("top_oil_c", "f8"),
-        ("hot_spot_c", "f8"),
-        ("hot_spot_rise_c", "f8"),
-        ("ambient_c", "f8"),
-        ("ev_kw", "f8"),
+        # NaN is absent. Of three phases, a single value stands first.
+        *((measure.name, "f8", (3,) if measure.phased else ()) for measure in MEASURES),
     ],
     align=True,
 )
-MEASURES = ("top_oil_c", "hot_spot_c", "hot_spot_rise_c", "ambient_c", "ev_kw")
-"""The fields of a reading that hold one number."""
 
 
 def numbered(names: Iterable[str]) -> dict[str, int]:
@@ -113,8 +107,8 @@ class Batch:
     def blank(cls, units: Sequence[str], count: int) -> "Batch":
         """Rows with nothing measured, for the caller to fill in."""
         rows = np.zeros(count, READING)
-        for field in ("load", "voltage_v", *MEASURES):
-            rows[field] = np.nan
+        for measure in MEASURES:
+            rows[measure.name] = np.nan
         return cls(units, rows)
 
     @classmethod

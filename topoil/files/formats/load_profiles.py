@@ -12,6 +12,7 @@ from topoil.errors import InputError
 from topoil.inputs.columns import COLUMNS
 from topoil.schemas.fleet import Fleet
 from topoil.schemas.intake import unknown_unit
+from topoil.schemas.measures import AMBIENT, LOAD
 from topoil.schemas.settings import Settings
 from topoil.schemas.times import END_MS
 
@@ -38,12 +39,11 @@ def profiles_in(frame: pd.DataFrame, fleet: Fleet, settings: Settings) -> Profil
     units, times, load_pu, ambient_c = (_column(frame, name) for name in _READ)
     if unused := [name for name in COLUMNS if name in frame.columns and name not in _READ]:
         log.warning("readings: columns that only topoil.replay uses: %s", ", ".join(unused))
-    bounds = settings.sensors
     return Profiles(
         _rows(units, fleet),
         _times_ms(times, settings),
-        _numbers(load_pu, -bounds.max_load_pu, bounds.max_load_pu),
-        _numbers(ambient_c, bounds.min_temperature_c, bounds.max_ambient_c),
+        _numbers(load_pu, *LOAD.bounds(settings.sensors)),
+        _numbers(ambient_c, *AMBIENT.bounds(settings.sensors)),
     )
 
 

@@ -17,7 +17,7 @@ from topoil.files.tables.reader import Chunk, TableReader
 from topoil.files.tables.sources import Source
 from topoil.inputs.columns import COLUMNS, take_columns
 from topoil.schemas.intake import Intake
-from topoil.schemas.measures import PHASE_SUFFIXES
+from topoil.schemas.measures import LOAD, MEASURES, PHASE_SUFFIXES
 from topoil.schemas.readings import Batch
 from topoil.schemas.settings import Settings
 
@@ -28,18 +28,18 @@ _KINDS = dict.fromkeys(COLUMNS, Kind.NUMBER) | {
     "time": Kind.TIME,
     "status": Kind.TEXT,
 }
-_PHASED_ALIASES = {"Loads(%)": "load_pct", "Voltages": "voltage_v", "Voltage": "voltage_v"}
 _ALIASES = {
-    "T/Oil": "top_oil_c",
-    "H/Spot": "hot_spot_rise_c",
     **{
-        heading + phase: name + phase
-        for heading, name in _PHASED_ALIASES.items()
-        for phase in ("", *PHASE_SUFFIXES)
+        heading + suffix: form.name + suffix
+        for measure in MEASURES
+        for form in measure.forms
+        for heading in form.headings
+        for suffix in measure.suffixes
     },
+    # As in "Load A (%)", where the phase comes before the unit.
     **{
-        f"load{phase}_{scale}": f"load_{scale}{phase}"
-        for scale in ("pct", "pu", "kva")
+        form.name.replace("_", f"{phase}_", 1): form.name + phase
+        for form in LOAD.forms
         for phase in PHASE_SUFFIXES
     },
 }

@@ -9,6 +9,8 @@ from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
+from topoil.schemas.measures import PHASE_COLUMNS
+
 HEADER_WITHIN_ROWS = 50
 
 _OTHER_NAMES = {
@@ -127,7 +129,7 @@ class Layout:
 
 def is_temperature(name: str) -> bool:
     """Whether a field is in degrees Celsius. The other fields that end in `_c` are a phase."""
-    return name.endswith("_c") and not name.startswith(("load_", "voltage_"))
+    return name.endswith("_c") and name not in PHASE_COLUMNS
 
 
 def _spellings(heading: str, name: str) -> Iterator[tuple[str, Meaning]]:

@@ -1,0 +1,51 @@
+import json
+import subprocess
+import sys
+
+from docs.generate import DOCS, messages_page
+from tests.support.engine import reading, thermal
+from topoil.schemas.measures import MEASURES
+from topoil.schemas.settings import Settings
+
+WITH_ONE_MORE_ROW = """
+import json
+
+from topoil.schemas import measures
+
+measures.MEASURES += (
+    measures.Measure(
+        "tank_kpa", "kPa", "Pressure in the tank.", 0, 200, 1 << 30, "tank_kpa", headings=("Press",)
+    ),
+)
+
+from topoil.files.formats.mixed import read_contents
+from topoil.files.formats.readings import Choices
+from topoil.files.json_schema import json_schema
+from topoil.inputs.documents import reading_documents
+from topoil.schemas.settings import Settings
+
+[batch] = read_contents("readings.csv", Settings(), Choices())
+described = json_schema("reading")["$defs"]["Reading"]["properties"]["tank_kpa"]["description"]
+print(json.dumps([described, [row.get("tank_kpa") for row in reading_documents(batch)]]))
+"""
+
+
+def test_a_new_field_is_one_row(tmp_path):
+    rows = ["unit,time,Press", "T1,2025-07-19,35", "T1,2025-07-20,", "T1,2025-07-21,burst"]
+    (tmp_path / "readings.csv").write_text("\n".join(rows))
+    command = [sys.executable, "-c", WITH_ONE_MORE_ROW]
+    printed = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout
+    assert json.loads(printed) == ["Pressure in the tank.", [35, None, "unreadable"]]
+
+
+def test_a_value_within_its_bounds_is_stored_in_its_column():
+    for measure in MEASURES:
+        scale = 500 if measure.bounds_per_kva else 1
+        column = measure.stored_as + ("_a" if measure.phased else "")
+        for bound in measure.bounds(Settings().sensors):
+            [row] = thermal([reading(0, **{measure.forms[0].name: bound * scale})]).itertuples()
+            assert getattr(row, column) == bound * scale, measure.name
+
+
+def test_the_manual_lists_the_measures():
+    assert (DOCS / "messages.md").read_text("utf-8") == messages_page(), "run docs/generate.py"
