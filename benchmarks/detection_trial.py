@@ -22,7 +22,8 @@ from topoil.simulation import (
     SensorFault,
     Simulator,
 )
-from topoil.simulation.faults import Failure, Fault, Sensor
+from topoil.simulation.faults import Fault
+from topoil.simulation.reading_faults import Failure, Sensor
 
 Array = NDArray[Any]
 

@@ -187,6 +187,8 @@ def test_the_engine_is_close_with_sensors_and_further_off_on_nameplate_alone(wee
 def test_bad_arguments_are_named():
     with pytest.raises(InputError, match=r"(?s)networks must be.*not 9.*interval_min must be"):
         Simulator(units=3, networks=9, interval_min=0)
+    with pytest.raises(InputError, match="plant must be 'lags' or 'annex_g', not 'g'"):
+        Simulator(units=3, plant="g")
     simulator = Simulator(units=3)
     with pytest.raises(InputError, match="unknown unit 'nobody'"):
         simulator.switching.schedule(Outage("nobody", 0, 1))

@@ -1,152 +1,168 @@
-"""Scripted faults of a transformer or its sensors. Each acts on the steps after its `start_ms`."""
+"""Scripted faults of a transformer, its load or its vault. They change what really happens."""
 
-from collections.abc import Iterator, Sequence
+import math
+from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass
-from typing import Literal, TypeVar, get_args
+from typing import ClassVar
 
 import numpy as np
-from numpy.random import Generator
 
-from topoil.errors import InputError
-from topoil.schemas.intake import unknown_unit
-from topoil.schemas.readings import Records, Status
 from topoil.schemas.times import DAY_MS, HOUR_MS
 from topoil.simulation.chance import Floats
-from topoil.simulation.telemetry import Sensors
-
-Sensor = Literal["oil", "hot_spot"]
-Failure = Literal["stuck", "spiking", "dead", "drifting"]
-
-_SPIKE_EVERY_MS = 4 * HOUR_MS
-_MOST_SPIKES = 0.1  # of the readings
-_SPIKES_C = (-25, 40)
-_LARGEST_DRIFT_C = 40
 
 
 @dataclass(frozen=True)
 class Fault:
-    """What every fault has. With no `end_ms` it is never repaired."""
+    """It acts on the steps after `start_ms`. With no `end_ms` it is never repaired."""
 
     unit: str
     start_ms: int
     _: KW_ONLY
     end_ms: int | None = None
 
+    _NOT_NEGATIVE: ClassVar[tuple[str, ...]] = ()
+    _POSITIVE: ClassVar[tuple[str, ...]] = ()
+    _SHARES: ClassVar[tuple[str, ...]] = ()
+
+    def acts_at(self, time_ms: int) -> bool:
+        """Whether it acts on the step that ends then."""
+        return self.start_ms < time_ms and (self.end_ms is None or time_ms <= self.end_ms)
+
+    def rules(self) -> dict[str, bool]:
+        """What must be true of it, and whether each is."""
+        rules = {"it must end after it starts": self.end_ms is None or self.end_ms > self.start_ms}
+        for name, value in vars(self).items():
+            if name in self._NOT_NEGATIVE:
+                rules[f"{name} must be 0 or more, not {value}"] = 0 <= value < math.inf
+            elif name in self._POSITIVE:
+                rules[f"{name} must be above 0, not {value}"] = 0 < value < math.inf
+            elif name in self._SHARES:
+                rules[f"{name} must be from 0 to 1, not {value}"] = 0 <= value <= 1
+        return rules
+
 
 @dataclass(frozen=True)
-class CoolingLoss(Fault):
+class Harm:
+    """What the faults do in one step, with a value for each unit."""
+
+    load_factor: Floats
+    least_load_pu: Floats
+    rise_factor: Floats
+    """Multiplies the oil's steady rise."""
+    extra_rise_c: Floats
+    """Is added to it."""
+    vault_rise_c: Floats
+    flame_c: Floats
+    fire_per_min: Floats
+    """How fast the oil is drawn toward `flame_c`."""
+
+    @classmethod
+    def none(cls, units: int) -> "Harm":
+        """That of a sound fleet."""
+        return cls(
+            load_factor=np.ones(units),
+            least_load_pu=np.zeros(units),
+            rise_factor=np.ones(units),
+            extra_rise_c=np.zeros(units),
+            vault_rise_c=np.zeros(units),
+            flame_c=np.zeros(units),
+            fire_per_min=np.zeros(units),
+        )
+
+
+class PlantFault(Fault, ABC):
+    """A fault that changes the truth."""
+
+    @abstractmethod
+    def add_to(self, harm: Harm, row: int, elapsed_ms: int) -> None:
+        """Add what it does to its unit, this long after its start."""
+
+
+@dataclass(frozen=True)
+class CoolingLoss(PlantFault):
     """The oil's steady rise grows by `share`, at once or evenly over some hours."""
 
     share: float = 0.2
     over_h: float = 0
 
+    _NOT_NEGATIVE = ("share", "over_h")
+
+    def add_to(self, harm: Harm, row: int, elapsed_ms: int) -> None:
+        """Multiply the oil's rise."""
+        harm.rise_factor[row] *= 1 + _ramp(self.share, self.over_h, elapsed_ms)
+
 
 @dataclass(frozen=True)
-class InternalFault(Fault):
-    """Heat that no load shows. Left alone, it would add `rise_c` to the oil."""
+class InternalFault(PlantFault):
+    """Heat that no load shows. Left alone, it would add about `rise_c` to the oil."""
 
     rise_c: float = 100
 
+    _NOT_NEGATIVE = ("rise_c",)
+
+    def add_to(self, harm: Harm, row: int, elapsed_ms: int) -> None:
+        """Add to the oil's rise."""
+        harm.extra_rise_c[row] += self.rise_c
+
 
 @dataclass(frozen=True)
-class Overload(Fault):
-    """The bank carries `factor` times its load, and reports it."""
+class Fire(PlantFault):
+    """Flames draw the oil toward `flame_c` with the time constant `tau_min`, as cooling goes on."""
+
+    flame_c: float = 350
+    tau_min: float = 35
+
+    _POSITIVE = ("flame_c", "tau_min")
+
+    def add_to(self, harm: Harm, row: int, elapsed_ms: int) -> None:
+        """Set the unit alight."""
+        harm.flame_c[row] = max(harm.flame_c[row], self.flame_c)
+        harm.fire_per_min[row] += 1 / self.tau_min
+
+
+@dataclass(frozen=True)
+class CloggedVent(PlantFault):
+    """The vault's air warms by `c_a_day`, until it is `most_c` warmer."""
+
+    c_a_day: float = 10
+    most_c: float = 70
+
+    _NOT_NEGATIVE = ("c_a_day", "most_c")
+
+    def add_to(self, harm: Harm, row: int, elapsed_ms: int) -> None:
+        """Warm the vault."""
+        harm.vault_rise_c[row] += min(self.c_a_day * elapsed_ms / DAY_MS, self.most_c)
+
+
+@dataclass(frozen=True)
+class HotVault(PlantFault):
+    """The vault's air is `rise_c` warmer, at once or over some hours, as from a leak of steam."""
+
+    rise_c: float = 50
+    over_h: float = 0
+
+    _NOT_NEGATIVE = ("rise_c", "over_h")
+
+    def add_to(self, harm: Harm, row: int, elapsed_ms: int) -> None:
+        """Warm the vault."""
+        harm.vault_rise_c[row] += _ramp(self.rise_c, self.over_h, elapsed_ms)
+
+
+@dataclass(frozen=True)
+class Overload(PlantFault):
+    """The bank carries `factor` times its load, or `least_pu` if that is more, and reports it."""
 
     factor: float = 2
+    least_pu: float = 0
+
+    _NOT_NEGATIVE = ("factor", "least_pu")
+
+    def add_to(self, harm: Harm, row: int, elapsed_ms: int) -> None:
+        """Raise the load."""
+        harm.load_factor[row] *= self.factor
+        harm.least_load_pu[row] = max(harm.least_load_pu[row], self.least_pu)
 
 
-@dataclass(frozen=True)
-class SensorFault(Fault):
-    """A sensor that repeats one value, spikes, reads 0, or drifts by up to 40 K."""
-
-    sensor: Sensor
-    failure: Failure
-    drift_c_a_day: float = 3
-
-
-_F = TypeVar("_F", bound=Fault)
-
-
-class Script:
-    """The faults that have been scheduled. None of them happens by chance."""
-
-    def __init__(self, rng: Generator, units: Sequence[str], sensors: Sensors) -> None:
-        self._rng, self._sensors = rng, sensors
-        self._row_of = {unit: row for row, unit in enumerate(units)}
-        self._faults: dict[type[Fault], list[Fault]] = {}
-        self._stuck_c: dict[SensorFault, float] = {}
-
-    def schedule(self, fault: Fault) -> None:
-        """Add a fault."""
-        if fault.unit not in self._row_of:
-            raise InputError(unknown_unit(fault.unit))
-        if causes := [cause for cause, holds in self._rules(fault).items() if not holds]:
-            raise InputError.listing(f"the fault of {fault.unit!r}", causes)
-        self._faults.setdefault(type(fault), []).append(fault)
-
-    def load_factor(self, time_ms: int) -> Floats:
-        """What each bank's load is multiplied by."""
-        factor = np.ones(len(self._row_of))
-        for row, fault in self._acting(Overload, time_ms):
-            factor[row] *= fault.factor
-        return factor
-
-    def rise_factor(self, time_ms: int) -> Floats:
-        """What each bank's steady oil rise is multiplied by."""
-        factor = np.ones(len(self._row_of))
-        for row, fault in self._acting(CoolingLoss, time_ms):
-            elapsed_h = (time_ms - fault.start_ms) / HOUR_MS
-            factor[row] *= 1 + fault.share * elapsed_h / max(elapsed_h, fault.over_h)
-        return factor
-
-    def extra_rise_c(self, time_ms: int) -> Floats:
-        """What is added to each bank's steady oil rise."""
-        rise_c = np.zeros(len(self._row_of))
-        for row, fault in self._acting(InternalFault, time_ms):
-            rise_c[row] += fault.rise_c
-        return rise_c
-
-    def spoil(self, rows: Records, time_ms: int, step_ms: int) -> None:
-        """Put the sensor faults into a reading of every unit. An off bank keeps its zeros."""
-        for row, fault in self._acting(SensorFault, time_ms):
-            if rows["status"][row] != Status.BANK_OFF:
-                values_c = rows[self._field(fault.sensor, row)]
-                values_c[row] = round(self._spoiled_c(fault, values_c[row], time_ms, step_ms), 1)
-
-    def _field(self, sensor: Sensor, row: int) -> str:
-        if sensor == "oil":
-            return "top_oil_c"
-        return "hot_spot_c" if self._sensors.absolute_hot_spot[row] else "hot_spot_rise_c"
-
-    def _spoiled_c(self, fault: SensorFault, value_c: float, time_ms: int, step_ms: int) -> float:
-        match fault.failure:
-            case "stuck":
-                return self._stuck_c.setdefault(fault, value_c)
-            case "spiking":
-                spikes = self._rng.random() < min(step_ms / _SPIKE_EVERY_MS, _MOST_SPIKES)
-                return value_c + self._rng.choice(_SPIKES_C) if spikes else value_c
-            case "dead":
-                return 0.0
-            case "drifting":
-                drift_c = fault.drift_c_a_day * (time_ms - fault.start_ms) / DAY_MS
-                return value_c + min(max(drift_c, -_LARGEST_DRIFT_C), _LARGEST_DRIFT_C)
-
-    def _acting(self, kind: type[_F], time_ms: int) -> Iterator[tuple[int, _F]]:
-        for fault in self._faults.get(kind, ()):
-            ended = fault.end_ms is not None and time_ms > fault.end_ms
-            if isinstance(fault, kind) and fault.start_ms < time_ms and not ended:
-                yield self._row_of[fault.unit], fault
-
-    def _rules(self, fault: Fault) -> dict[str, bool]:
-        rules = {
-            "it must end after it starts": fault.end_ms is None or fault.end_ms > fault.start_ms
-        }
-        for name in ("share", "over_h", "rise_c", "factor"):
-            value = getattr(fault, name, 0)
-            rules[f"{name} must be 0 or more, not {value}"] = value >= 0
-        if isinstance(fault, SensorFault):
-            masks = {"oil": self._sensors.has_oil, "hot_spot": self._sensors.has_hot_spot}
-            fitted = fault.sensor in masks and masks[fault.sensor][self._row_of[fault.unit]]
-            rules[f"it has no {fault.sensor!r} sensor"] = bool(fitted)
-            rules[f"unknown failure {fault.failure!r}"] = fault.failure in get_args(Failure)
-        return rules
+def _ramp(size: float, over_h: float, elapsed_ms: int) -> float:
+    elapsed_h = elapsed_ms / HOUR_MS
+    return size * elapsed_h / max(elapsed_h, over_h)

@@ -6,6 +6,7 @@ from numpy.random import Generator
 from topoil.schemas.times import MINUTE_MS
 from topoil.simulation.chance import Floats, Mask, scatter
 from topoil.simulation.city import City
+from topoil.simulation.faults import Harm
 
 _VAULT_EXCESS_C = (1, 8)
 _VAULT_TAU_MIN = 120
@@ -39,18 +40,18 @@ class Plant:
         load_pu: Floats,
         energised: Mask,
         air_c: Floats,
-        rise_factor: Floats | float = 1.0,
-        extra_rise_c: Floats | float = 0.0,
+        harm: Harm | None = None,
     ) -> tuple[Floats, Floats, Floats]:
         """Vault air, top oil and hot spot after holding three phases' load for `step_ms`.
 
-        The first step starts from steady state. The last two arguments change the oil's rise.
+        The first step starts from steady state.
         """
+        harm = harm or Harm.none(len(air_c))
         heating = (load_pu**2).mean(axis=1)
         losses_pu = energised * (1 + self.loss_ratio * heating) / (1 + self.loss_ratio)
-        oil_rise_c = rise_factor * self.top_oil_rise_c * losses_pu**self.oil_exponent
-        oil_rise_c += energised * extra_rise_c
-        final_vault_c = air_c + self.vault_excess_c
+        oil_rise_c = harm.rise_factor * self.top_oil_rise_c * losses_pu**self.oil_exponent
+        oil_rise_c += energised * harm.extra_rise_c
+        final_vault_c = air_c + self.vault_excess_c + harm.vault_rise_c
         final_gradient_c = self.hot_spot_rise_c * load_pu.max(axis=1) ** self.winding_exponent
         steady = (final_vault_c, final_vault_c + oil_rise_c, final_gradient_c)
         vault_before_c, oil_c, gradient_c = self._state or steady
@@ -58,7 +59,9 @@ class Plant:
         minutes = step_ms / MINUTE_MS
         vault_c = _approach(vault_before_c, final_vault_c, minutes / self.vault_tau_min)
         final_oil_c = (vault_before_c + vault_c) / 2 + oil_rise_c
-        oil_c = _approach(oil_c, final_oil_c, minutes / self.oil_tau_min)
+        fire = harm.fire_per_min * self.oil_tau_min  # its pull on the oil, beside the cooling's
+        final_oil_c += np.maximum(harm.flame_c - final_oil_c, 0) * fire / (1 + fire)
+        oil_c = _approach(oil_c, final_oil_c, (1 + fire) * minutes / self.oil_tau_min)
         gradient_c = _approach(gradient_c, final_gradient_c, minutes / self.winding_tau_min)
         self._state = (vault_c, oil_c, gradient_c)
         return vault_c, oil_c, oil_c + gradient_c

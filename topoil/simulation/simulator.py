@@ -2,6 +2,9 @@
 
 import math
 from functools import cached_property
+from typing import Literal
+
+import numpy as np
 
 from topoil.errors import InputError
 from topoil.schemas.charging import POWER_FACTOR
@@ -14,17 +17,19 @@ from topoil.simulation.chance import Floats, stream
 from topoil.simulation.chargers import Chargers
 from topoil.simulation.city import BANKS_PER_NETWORK, build_city
 from topoil.simulation.demand import Demand
-from topoil.simulation.faults import Script
 from topoil.simulation.networks import wire_city
 from topoil.simulation.plant import Plant
+from topoil.simulation.script import Script
 from topoil.simulation.sharing import CircuitSharing, NeighbourSharing
 from topoil.simulation.switching import Switching
 from topoil.simulation.telemetry import Link, Sensors
 from topoil.simulation.truth import Truth
+from topoil.simulation.vault_plant import VaultPlant
 from topoil.simulation.weather import Climate, HeatWave
 from topoil.simulation.wiring import Wiring
 
 DEFAULT_START_MS = parse_time("2025-07-14T00:00:00Z")  # a Monday
+_PLANTS: dict[str, type[Plant | VaultPlant]] = {"lags": Plant, "annex_g": VaultPlant}
 _DEFAULT_HEAT_WAVE = HeatWave()
 _WEATHER_EVERY_MS = 15 * MINUTE_MS
 _RUN_IN_STEPS = 48
@@ -38,6 +43,7 @@ class Simulator:
     `absolute_share` of the hot-spot sensors report a temperature, and the others a rise.
     With `circuits` the banks share load through their networks' cables, not by a rule of thumb.
     `ev_share` of the banks have EV chargers.
+    `plant` is the true physics: "lags" has the form of the engine's, and "annex_g" has not.
 
     >>> simulator = Simulator(units=20, networks=2, faults=False)
     >>> events, batch = simulator.advance()
@@ -58,9 +64,10 @@ class Simulator:
         circuits: bool = False,
         absolute_share: float = 0,
         ev_share: float = 0,
+        plant: Literal["lags", "annex_g"] = "lags",
     ) -> None:
         networks = math.ceil(units / BANKS_PER_NETWORK) if networks is None else networks
-        _check(units, networks, seed, interval_min, absolute_share, ev_share)
+        _check(units, networks, seed, interval_min, absolute_share, ev_share, plant)
         self.interval_ms = round(interval_min * MINUTE_MS)
         self.city = build_city(stream(seed, "city"), units, networks, to_datetime(start_ms).date())
         self.fleet: Fleet = self.city.fleet
@@ -81,7 +88,7 @@ class Simulator:
         self.chargers = Chargers(
             stream(seed, "chargers"), names, self._rating_kva, self.demand.commercial
         )
-        self.plant = Plant(stream(seed, "plant"), self.city)
+        self.plant = _PLANTS[plant](stream(seed, "plant"), self.city)
         self.sensors = Sensors(
             stream(seed, "sensors"), names, faults=faults, absolute_share=absolute_share
         )
@@ -90,6 +97,8 @@ class Simulator:
 
         self.truth: Truth
         """What really happened in the latest interval."""
+        self.unspoiled = Batch.blank(names, 0)
+        """The latest readings as they would have arrived with no scripted fault of readings."""
         # A day's run-in, so that the oil starts as warm as the hours before would have left it.
         for steps_left in reversed(range(_RUN_IN_STEPS)):
             self._live(start_ms - steps_left * _RUN_IN_STEP_MS, _RUN_IN_STEP_MS)
@@ -111,8 +120,9 @@ class Simulator:
         batch = self.sensors.read(self.truth)
         metered = self.chargers.installed_kw > 0
         batch.rows["ev_kw"][metered] = self.truth.ev_kw[metered].round(1)
-        self.script.spoil(batch.rows, time_ms, self.interval_ms)
         delivered = self.link.step(time_ms, self.interval_ms)
+        self.unspoiled = Batch(batch.units, batch.rows[delivered])
+        self.script.spoil(batch.rows, delivered, self.truth, self.interval_ms)
         events = self._weather_reports(time_ms, air_c) + self.switching.reports(time_ms)
         return events, batch.take(delivered)
 
@@ -124,12 +134,13 @@ class Simulator:
         status = self.switching.step(time_ms, step_ms, demand_kva.sum(axis=1) / self._rating_kva)
         carried_kva = self.sharing.share(demand_kva, status == Status.CLOSED)
         load_pu = carried_kva / (self._rating_kva[:, None] / 3)
-        load_pu *= self.script.load_factor(time_ms)[:, None]
+        harm = self.script.harm(time_ms)
+        least_pu = harm.least_load_pu * (status == Status.CLOSED)
+        load_pu = np.maximum(load_pu * harm.load_factor[:, None], least_pu[:, None])
         ev_kw = self.chargers.step(time_ms, step_ms, status == Status.CLOSED)
         load_pu += (ev_kw / POWER_FACTOR / self._rating_kva)[:, None]
         energised = (status != Status.BANK_OFF) & ~self.switching.unsupplied()
-        faults = self.script.rise_factor(time_ms), self.script.extra_rise_c(time_ms)
-        temperatures_c = self.plant.step(step_ms, load_pu, energised, air_c, *faults)
+        temperatures_c = self.plant.step(step_ms, load_pu, energised, air_c, harm)
         self.truth = Truth(time_ms, status, load_pu, air_c, *temperatures_c, ev_kw)
         return network_air_c
 
@@ -150,6 +161,7 @@ def _check(
     interval_min: float,
     absolute_share: float,
     ev_share: float,
+    plant: str,
 ) -> None:
     rules = {
         f"units must be at least 1, not {units}": units >= 1,
@@ -158,6 +170,7 @@ def _check(
         f"interval_min must be from 0.01 to 60, not {interval_min}": 0.01 <= interval_min <= 60,
         f"absolute_share must be from 0 to 1, not {absolute_share}": 0 <= absolute_share <= 1,
         f"ev_share must be from 0 to 1, not {ev_share}": 0 <= ev_share <= 1,
+        f"plant must be {' or '.join(map(repr, _PLANTS))}, not {plant!r}": plant in _PLANTS,
     }
     if faults := [fault for fault, holds in rules.items() if not holds]:
         raise InputError.listing("the simulator", faults)

@@ -16,6 +16,7 @@ _DEAD_OIL_SENSORS = 0.01
 _LOAD_NOISE_PU = 0.005
 _OIL_NOISE_C = 0.25
 _RISE_NOISE_C = 0.2
+_AIR_NOISE_C = 0.3
 _NO_LOAD_V = 126
 _DROP_AT_RATING_V = 4
 _VOLTAGE_NOISE_V = 0.4
@@ -40,6 +41,8 @@ class Sensors:
         self.absolute_hot_spot = fitted < _WITH_BOTH_SENSORS * absolute_share
         """Who reports the hot spot itself, and not its rise over the oil."""
         self.dead_oil = self.has_oil & (rng.random(len(units)) < _DEAD_OIL_SENSORS) & faults
+        self.has_ambient = np.zeros(len(units), bool)
+        """Who reports the air of its vault. At first nobody does."""
 
     def read(self, truth: Truth) -> Batch:
         """A reading of every unit."""
@@ -61,6 +64,8 @@ class Sensors:
         absolute = self.absolute_hot_spot
         rows["hot_spot_c"] = np.where(self.has_hot_spot & absolute, hot_spot_c, np.nan)
         rows["hot_spot_rise_c"] = np.where(self.has_hot_spot & ~absolute, rise_c, np.nan)
+        vault_c = truth.vault_c[self.has_ambient]
+        rows["ambient_c"][self.has_ambient] = self._measure(vault_c, _AIR_NOISE_C, 1)
         return batch
 
     def _measure(self, values: Floats, noise: float, decimals: int) -> Floats:

@@ -20,7 +20,7 @@ class Truth:
     air_c: Floats
     """The outdoor air of the unit's network."""
     vault_c: Floats
-    """The air around the unit. It is never reported."""
+    """The air around the unit. Only a unit with an ambient sensor reports it."""
     top_oil_c: Floats
     """Top oil at the end of the interval."""
     hot_spot_c: Floats
