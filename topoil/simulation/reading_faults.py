@@ -7,7 +7,8 @@ from typing import Any, ClassVar, Literal, get_args
 import numpy as np
 from numpy.random import Generator
 
-from topoil.schemas.readings import MEASURES, Status
+from topoil.schemas.measures import MEASURES
+from topoil.schemas.readings import Status
 from topoil.schemas.times import DAY_MS, HOUR_MS
 from topoil.simulation.faults import Fault
 from topoil.simulation.truth import Truth
@@ -228,5 +229,5 @@ class TemperatureOnly(ReadingFault):
         if report.is_off:
             report.reading["top_oil_c"] = report.truth.top_oil_c[report.row].round(1)
         report.reading["status"] = Status.UNSTATED
-        for field in {"load", "voltage_v", *MEASURES} - {"top_oil_c"}:
+        for field in {measure.name for measure in MEASURES} - {"top_oil_c"}:
             report.reading[field] = np.nan
