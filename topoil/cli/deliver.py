@@ -87,17 +87,15 @@ def _rehearse_alerts(settings: Settings) -> None:
 
 
 def _rehearse(settings: Settings, topic: str) -> None:
-    from contextlib import closing
+    import asyncio
     from dataclasses import asdict
-    from threading import Event
 
     from topoil.delivery import caps
     from topoil.delivery.endpoint import RefusedError
-    from topoil.delivery.follower import follow
-    from topoil.delivery.vitals import Vitals
+    from topoil.streams.kafka.follower import latest_values
 
-    with closing(follow(settings, topic, Event(), Vitals(settings.ops))) as batches:
-        latest = [cap for cap in caps.read_caps(next(batches)).values() if cap]
+    values = asyncio.run(latest_values(settings, topic))
+    latest = [cap for cap in caps.read_caps(values).values() if cap]
     latest.sort(key=lambda cap: caps.urgency(cap, None))
     for name, receiver in settings.delivery.receivers.items():
         caps.describe_choice(name, receiver, latest)

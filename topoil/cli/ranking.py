@@ -20,12 +20,12 @@ def run(args: Namespace) -> int:
     import asyncio
 
     from topoil.schemas.ranking import Ranking, across_networks
-    from topoil.streams.kafka.latest import latest_values
+    from topoil.streams.kafka.follower import latest_values
     from topoil.streams.kafka.topics import Topics
 
     settings = settings_from(args)
     values = asyncio.run(latest_values(settings, Topics(settings.kafka.prefix).ranking))
-    rankings = [Ranking.model_validate_json(value) for value in values]
+    rankings = [Ranking.model_validate_json(value) for value in values.values()]
 
     def row(ranking: Ranking, bank: Any) -> dict[str, Any]:
         place = ranking.model_dump(mode="json", include={"network", "time"})

@@ -2,10 +2,8 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack
 
-from aiokafka import ConsumerRecord
 from aiokafka.errors import KafkaError
 
 from topoil.clock import wall_ms
@@ -14,6 +12,7 @@ from topoil.errors import ServiceError
 from topoil.schemas.events import AlertAction
 from topoil.schemas.settings import Settings
 from topoil.streams.kafka.actions import record_action
+from topoil.streams.kafka.follower import Follower
 from topoil.streams.kafka.link import Link, open_link
 from topoil.streams.kafka.topics import Topics, partition_counts
 
@@ -23,7 +22,6 @@ _POLL_S = 0.25
 _RETRY_S = 1
 _ANSWER_S = 10
 _RECORDS_BETWEEN_REQUESTS = 200
-_Place = tuple[str, int]
 
 
 class _NotCreatedError(ServiceError):
@@ -106,8 +104,11 @@ class _Reader:
         self.link = link
         self._picture = picture
         self._counts = counts
-        self._positions = dict.fromkeys(self._places(*picture.topics), 0)
-        self._ends: dict[_Place, int] = {}
+        self._followers = {
+            topic: Follower(topic, range(counts[topic]), patience_s=_ANSWER_S)
+            for topic in picture.topics
+        }
+        self._heartbeats = Follower(link.topics.by_network, patience_s=_ANSWER_S)
         self._next_round = asyncio.Event()
 
     async def next_round(self) -> None:
@@ -117,66 +118,40 @@ class _Reader:
     async def read_round(self) -> None:
         """Take all that the topics hold now."""
         this_round, self._next_round = self._next_round, asyncio.Event()
-        for place, position in self._positions.items():
-            if await self._end(place) > position:
-                await self._read(place, position)
+        for follower in self._followers.values():
+            await self._read(follower)
         await self._listen_for_workers()
         await self._measure_backlog()
         this_round.set()
 
-    def _places(self, *topics: str) -> list[_Place]:
-        return [(topic, part) for topic in topics for part in range(self._counts[topic])]
-
-    async def _end(self, place: _Place) -> int:
-        async with asyncio.timeout(_ANSWER_S):
-            _, end = await self.link.bounds(*place)
-        if end < self._ends.get(place, 0):
-            raise ServiceError(f"the topic {place[0]} was created anew")
-        self._ends[place] = end
-        return end
-
-    async def _batches(self, place: _Place, start: int) -> AsyncIterator[list[ConsumerRecord]]:
-        batches = self.link.read(*place, start)
-        while True:
-            async with asyncio.timeout(_ANSWER_S):
-                records = await anext(batches, None)
-            if records is None:
-                return
-            yield records
-
-    async def _read(self, place: _Place, start: int) -> None:
-        # Only a key's newest record is decoded, which makes light of a long uncompacted tail.
-        latest: dict[bytes | None, ConsumerRecord] = {}
-        async for records in self._batches(place, start):
-            for record in records:
-                latest.pop(record.key, None)
-                latest[record.key] = record
-                self._positions[place] = record.offset + 1
-        now_ms = wall_ms()
-        for count, record in enumerate(latest.values(), 1):
-            self._picture.take(place[0], record.key, record.value, min(record.timestamp, now_ms))
+    async def _read(self, follower: Follower) -> None:
+        changes, now_ms = await follower.changes(self.link), wall_ms()
+        for count, (key, record) in enumerate(changes.items(), 1):
+            self._picture.take(follower.topic, key, record.value, min(record.timestamp, now_ms))
             if count % _RECORDS_BETWEEN_REQUESTS == 0:
                 await asyncio.sleep(0)
 
     async def _listen_for_workers(self) -> None:
         """Every worker writes a heartbeat to each engine's log once a second."""
-        place, freshness = (self.link.topics.by_network, 0), self._picture.freshness
-        before, end = self._ends.get(place), await self._end(place)
-        if before is None:
-            async for records in self._batches(place, end - 1):
-                for record in records:
-                    freshness.heartbeat_ms = min(record.timestamp, wall_ms())
-        elif end > before:
+        heartbeats, freshness = self._heartbeats, self._picture.freshness
+        before = heartbeats.ends.get(0)
+        await heartbeats.look(self.link)
+        end = heartbeats.ends[0]
+        if before is None and end:
+            last = Follower(heartbeats.topic, start=end - 1, patience_s=_ANSWER_S)
+            async for records in last.records(self.link):
+                freshness.heartbeat_ms = min(records[-1].timestamp, wall_ms())
+        elif before is not None and end > before:
             freshness.heartbeat_ms = wall_ms()
 
     async def _measure_backlog(self) -> None:
         """Each reading that is not rejected has its unit published within `worker.refresh_s`."""
         names = self.link.topics
+        published = sum(self._followers[names.units].ends.values())
+        taken = await self._length(names.readings) - await self._length(names.rejected)
+        self._picture.freshness.backlog.note(taken=taken, published=published, now_ms=wall_ms())
+
+    async def _length(self, topic: str) -> int:
         async with asyncio.timeout(_ANSWER_S):
-            ends = self._ends | await self.link.ends(self._places(names.readings, names.rejected))
-        readings, rejects, states = (
-            sum(ends[place] for place in self._places(topic))
-            for topic in (names.readings, names.rejected, names.units)
-        )
-        backlog = self._picture.freshness.backlog
-        backlog.note(taken=readings - rejects, published=states, now_ms=wall_ms())
+            ends = await self.link.ends((topic, part) for part in range(self._counts[topic]))
+        return sum(ends.values())

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from topoil.clock import wall_ms
 from topoil.delivery import ocpp, openadr
 from topoil.delivery.endpoint import Endpoint, NotNowError, RefusedError, Request, escaped, fill_url
-from topoil.delivery.follower import Changes
+from topoil.delivery.following import Changes
 from topoil.delivery.outbox import Outbox
 from topoil.delivery.schedule import (
     KW_DECIMALS,

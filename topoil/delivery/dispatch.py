@@ -3,30 +3,32 @@
 import asyncio
 import logging
 from collections.abc import Iterable
-from contextlib import closing, suppress
+from contextlib import suppress
 from functools import partial
-from threading import Event
+
+from aiokafka import ConsumerRecord
 
 from topoil.alerting.board import AlertBoard
 from topoil.alerting.grouping import group
 from topoil.alerting.layout import Layout
 from topoil.clock import wall_ms
 from topoil.delivery.alerts import AlertChannel
-from topoil.delivery.follower import Changes, follow_records
+from topoil.delivery.following import Changes, Subscription
 from topoil.delivery.ledger import Ledger
-from topoil.delivery.service import feed
+from topoil.delivery.service import until
 from topoil.delivery.vitals import Vitals
 from topoil.errors import ServiceError
 from topoil.schemas.incidents import Incident
 from topoil.schemas.outputs import Alert
 from topoil.schemas.settings import Settings
-from topoil.streams.kafka.latest import latest_values
+from topoil.streams.kafka.follower import latest_values
 from topoil.streams.kafka.link import Record, open_link
 from topoil.streams.kafka.topics import Topics, ensure_topics, partition_counts
 
 log = logging.getLogger(__name__)
 
 LOOK_EVERY_S = 0.25
+_READ_EVERY_S = 0.1
 _LAST_SAVE_S = 3
 
 
@@ -46,14 +48,14 @@ class Dispatcher:
         self._log_end = 0
         vitals.expect(self._unread if self.channels else ())
 
-    async def run(self, stop: Event) -> None:
+    async def run(self, stop: asyncio.Event) -> None:
         """Dispatch until `stop` is set. Raises the error of any part that fails."""
         await self._resume()
         parts = [
-            feed(self._settings, topic, partial(self._take, topic), stop, self._vitals)
+            until(stop, self._subscription(topic).follow_changes(partial(self._take, topic)))
             for topic in (*self._board.topics, self._topics.units)
         ]
-        parts += [self._follow_log(stop), self._look(stop), self._save(stop)]
+        parts += [until(stop, self._follow_log()), self._look(stop), self._save(stop)]
         tasks = [asyncio.create_task(part) for part in parts]
         await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         stop.set()
@@ -70,7 +72,10 @@ class Dispatcher:
             await asyncio.to_thread(ensure_topics, self._settings)
         values = await latest_values(self._settings, topic)
         for channel in self.channels:
-            channel.resume(Ledger.read(channel.name, values, topic))
+            channel.resume(Ledger.read(channel.name, values.values(), topic))
+
+    def _subscription(self, topic: str) -> Subscription:
+        return Subscription(self._settings, topic, self._vitals, _READ_EVERY_S)
 
     def _group(self, alerts: Iterable[Alert]) -> list[Incident]:
         """Group alerts that have cleared. What is out of service now has no bearing on them."""
@@ -83,23 +88,27 @@ class Dispatcher:
             self._board.take(topic, key, value)
         self._unread.discard(topic)
 
-    async def _follow_log(self, stop: Event) -> None:
+    async def _follow_log(self) -> None:
         """A new receiver is told of what is open, and nothing of what came and went before."""
         topic = self._topics.alerts
         starts = {channel: channel.ledger.offset for channel in self.channels}
         self._log_end = min(start or 0 for start in starts.values())
-        steps = follow_records(self._settings, topic, stop, self._vitals, self._log_end)
-        with closing(steps) as batches:
-            while (batch := await asyncio.to_thread(next, batches, None)) is not None:
-                for record in batch.records:
-                    if record.offset < self._log_end:  # The topic was made anew.
-                        starts = dict.fromkeys(starts, 0)
-                    self._log_end = record.offset + 1
-                    due = [c for c, at in starts.items() if at is not None and at <= record.offset]
-                    self._pass_on(record.offset, record.value, due)
-                if batch.is_current:
-                    starts = dict.fromkeys(starts, 0)
-                    self._unread.discard(topic)
+
+        def tell_all_from_now() -> None:
+            starts.update(dict.fromkeys(starts, 0))
+
+        def take(record: ConsumerRecord) -> None:
+            if record.offset < self._log_end:  # The topic was made anew.
+                tell_all_from_now()
+            self._log_end = record.offset + 1
+            due = [c for c, at in starts.items() if at is not None and at <= record.offset]
+            self._pass_on(record.offset, record.value, due)
+
+        def note_current() -> None:
+            tell_all_from_now()
+            self._unread.discard(topic)
+
+        await self._subscription(topic).follow_log(self._log_end, take, note_current)
 
     def _pass_on(self, offset: int, value: bytes | None, channels: list[AlertChannel]) -> None:
         if not channels:
@@ -112,7 +121,7 @@ class Dispatcher:
         for channel in channels:
             channel.follow(offset, step, wall_ms())
 
-    async def _look(self, stop: Event) -> None:
+    async def _look(self, stop: asyncio.Event) -> None:
         """Nothing is said until every topic has been read, or what is open would seem resolved."""
         while self._unread and not stop.is_set():
             await asyncio.sleep(LOOK_EVERY_S)
@@ -126,7 +135,7 @@ class Dispatcher:
                 channel.offer(incidents, self._log_end, now_ms)
             await asyncio.sleep(LOOK_EVERY_S)
 
-    async def _save(self, stop: Event) -> None:
+    async def _save(self, stop: asyncio.Event) -> None:
         """Apart from the sending, so that a broker which is away lets no alert expire."""
         unsaved: list[Record] = []
         while not stop.is_set():

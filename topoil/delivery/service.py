@@ -4,13 +4,12 @@ import asyncio
 import logging
 from collections import Counter
 from collections.abc import Callable, Coroutine, Mapping, Sequence
-from contextlib import closing, suppress
-from threading import Event
+from contextlib import suppress
 from typing import Any, Protocol
 
 from topoil.delivery import metrics
 from topoil.delivery.endpoint import Endpoint
-from topoil.delivery.follower import Changes, follow
+from topoil.delivery.following import Changes, Subscription
 from topoil.delivery.outbox import Outbox
 from topoil.delivery.vitals import Vitals
 from topoil.ops.server import listening
@@ -23,6 +22,7 @@ REPORT_EVERY_S = 60
 GRACE_S = 3
 """How long a stop waits for the requests that are under way."""
 _PULSE_S = 0.25
+_FEED_EVERY_S = 0.02  # A cap that falls waits this long at most.
 
 
 class Channel(Protocol):
@@ -49,7 +49,7 @@ Feeds = Mapping[str, Callable[[Changes], None]]
 """For each topic, what puts its changes into outboxes. The first call brings the whole topic."""
 
 
-Source = Callable[[Event], Coroutine[Any, Any, None]]
+Task = Callable[[asyncio.Event], Coroutine[Any, Any, None]]
 """Anything else that fills outboxes, until the event is set."""
 
 
@@ -57,11 +57,11 @@ async def serve(
     settings: Settings,
     feeds: Feeds,
     channels: Sequence[Channel],
-    sources: Sequence[Source],
+    tasks: Sequence[Task],
     vitals: Vitals,
 ) -> None:
     """Deliver until SIGTERM or SIGINT. Raises the error of any part that fails."""
-    stop = Event()
+    stop = asyncio.Event()
     for number in STOP_SIGNALS:
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
     vitals.expect(feeds)
@@ -70,13 +70,16 @@ async def serve(
     with listening(settings.ops.listen, vitals, metrics.REGISTRY) as url:
         if url:
             log.info("health and metrics at %s", url, extra={"event": "listening", "url": url})
-        parts = [feed(settings, *each, stop, vitals) for each in feeds.items()]
-        parts += [*(source(stop) for source in sources), _pulse(channels, stop, vitals)]
+        parts = [
+            until(stop, Subscription(settings, topic, vitals, _FEED_EVERY_S).follow_changes(accept))
+            for topic, accept in feeds.items()
+        ]
+        parts += [*(task(stop) for task in tasks), _pulse(channels, stop, vitals)]
         await _run(parts, channels, stop)
 
 
 async def _run(
-    parts: Sequence[Coroutine[Any, Any, None]], channels: Sequence[Channel], stop: Event
+    parts: Sequence[Coroutine[Any, Any, None]], channels: Sequence[Channel], stop: asyncio.Event
 ) -> None:
     readers = [asyncio.create_task(part) for part in parts]
     senders = [asyncio.create_task(channel.outbox.run()) for channel in channels]
@@ -96,16 +99,17 @@ async def _run(
             task.result()
 
 
-async def feed(
-    settings: Settings, topic: str, accept: Callable[[Changes], None], stop: Event, vitals: Vitals
-) -> None:
-    """Hand a topic's changes to `accept` until `stop` is set."""
-    with closing(follow(settings, topic, stop, vitals)) as batches:
-        while (changes := await asyncio.to_thread(next, batches, None)) is not None:
-            accept(changes)
+async def until(stop: asyncio.Event, work: Coroutine[Any, Any, None]) -> None:
+    """Do some work, and cancel it when `stop` is set."""
+    working, stopping = asyncio.create_task(work), asyncio.create_task(stop.wait())
+    await asyncio.wait([working, stopping], return_when=asyncio.FIRST_COMPLETED)
+    stopping.cancel()
+    working.cancel()
+    with suppress(asyncio.CancelledError):
+        await working
 
 
-async def _pulse(channels: Sequence[Channel], stop: Event, vitals: Vitals) -> None:
+async def _pulse(channels: Sequence[Channel], stop: asyncio.Event, vitals: Vitals) -> None:
     """Only the event loop may look into an outbox, so it passes on what the checks need."""
     while not stop.is_set():
         vitals.turned(channel.name for channel in channels if channel.is_failing)

@@ -9,7 +9,7 @@ UNREAD = "has yet to be read to its end"
 
 
 class Vitals:
-    """Written by the event loop and the followers, and read by the thread that serves the checks.
+    """Written by the event loop, and read by the thread that serves the checks.
 
     Each field is replaced or copied in one step, so there is no lock to be stuck on.
     """

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _REPEAT_AFTER_S = 30
+_NO_COORDINATOR = 15
+"""Kafka's COORDINATOR_NOT_AVAILABLE, which a new cluster gives until it has an offsets topic."""
 _USUAL_FIELDS = {*vars(logging.makeLogRecord({})), "message", "asctime", "data"}
 
 
@@ -32,13 +34,18 @@ class _Throttle(logging.Filter):
     def filter(self, record: logging.LogRecord) -> bool:
         if record.name.startswith("topoil"):
             return True
-        if "GroupCoordinatorNotAvailable" in record.getMessage():
-            return False  # A new cluster says so while it creates its offsets topic.
+        if any(map(_is_no_coordinator, record.args or ())):
+            return False
         origin, now = (record.pathname, record.lineno), time.monotonic()
         if now < self._quiet_until.get(origin, 0):
             return False
         self._quiet_until[origin] = now + _REPEAT_AFTER_S
         return True
+
+
+def _is_no_coordinator(part: object) -> bool:
+    """By its code, as importing a client for the error's type would slow every command."""
+    return not isinstance(part, OSError) and getattr(part, "errno", None) == _NO_COORDINATOR
 
 
 class _Text(logging.Formatter):

@@ -21,6 +21,9 @@ from topoil.streams.kafka.security import security_options, tls_context
 
 _CONNECT_S = 1
 _ANSWER_S = 5
+# OpenSSL's X509_V_ERR codes, which Python does not name.
+_OUT_OF_DATE = (9, 10)  # CERT_NOT_YET_VALID, CERT_HAS_EXPIRED
+_WRONG_NAME = (62, 64)  # HOSTNAME_MISMATCH, IP_ADDRESS_MISMATCH
 # Size, key, version, correlation id and no client id: what a broker answers before any login.
 _API_VERSIONS_REQUEST = struct.pack(">ihhih", 10, 18, 0, 0, -1)
 
@@ -58,7 +61,7 @@ def _tls_fault(connection: socket.socket, host: str, kafka: KafkaSettings) -> st
     except ssl.SSLCertVerificationError as error:
         return _distrust(error) if kafka.uses_tls else expects_tls
     except OSError as error:
-        if "ALERT" in str(error):
+        if isinstance(error, ssl.SSLError) and "_ALERT_" in (error.reason or ""):
             return _refusal(kafka) if kafka.uses_tls else expects_tls
         return "does not answer TLS. Check the port, and kafka.security" if kafka.uses_tls else None
     with secured:
@@ -79,9 +82,9 @@ def _answers(secured: ssl.SSLSocket) -> bool:
 def _distrust(error: ssl.SSLCertVerificationError) -> str:
     cause = error.verify_message.rstrip(".")
     advice = "Set kafka.ca_file to its authority's certificate"
-    if "mismatch" in cause:
+    if error.verify_code in _WRONG_NAME:
         advice = "Give --kafka a name that the certificate lists"
-    elif "expired" in cause or "not yet valid" in cause:
+    elif error.verify_code in _OUT_OF_DATE:
         advice = "Check its dates, and this machine's clock"
     return f"has a certificate that is not trusted ({cause}). {advice}"
 

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncGenerator, AsyncIterator, Iterable
 from contextlib import asynccontextmanager
 from typing import NamedTuple, TypeVar
 
@@ -101,12 +101,19 @@ class Link:
         ends = await self._reader.end_offsets(list(asked)) if asked else {}
         return {asked[place]: end for place, end in ends.items()}
 
+    async def exact_end(self, topic: str, partition: int) -> int:
+        """A partition's true end on either broker, at the cost of reading its last batch."""
+        _, end = await self.bounds(topic, partition)
+        async for records in self.read(topic, partition, end - 1):
+            end = records[-1].offset + 1 if records else end
+        return end
+
     async def read(
         self, topic: str, partition: int, start: int = 0
-    ) -> AsyncIterator[list[ConsumerRecord]]:
+    ) -> AsyncGenerator[list[ConsumerRecord], None]:
         """Every record from `start` that was written before the call. Read it to its end."""
         first, end = await self.bounds(topic, partition)
-        place, position = TopicPartition(topic, partition), max(first, start)
+        place, position = TopicPartition(topic, partition), max(first, min(start, end - 1))
         if position >= end:
             return
         async with self._reading:
@@ -115,7 +122,7 @@ class Link:
             while position < end:
                 async with asyncio.timeout(PATIENCE_S):
                     records, position = await self._fetch(place, position)
-                yield records
+                yield [record for record in records if record.offset >= start]
             self._reader.pause(place)
 
     async def _fetch(self, place: TopicPartition, start: int) -> tuple[list[ConsumerRecord], int]:

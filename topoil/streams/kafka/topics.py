@@ -7,7 +7,7 @@ from typing import Any
 from kafka import KafkaAdminClient
 from kafka.errors import NoError, TopicAlreadyExistsError, for_code
 
-from topoil.errors import ServiceError, StateError
+from topoil.errors import InputError, ServiceError, StateError
 from topoil.schemas.settings import Settings
 from topoil.schemas.times import HOUR_MS, MINUTE_MS
 from topoil.streams.kafka.clients import LARGE_RECORD_BYTES, admin_client, using
@@ -66,6 +66,18 @@ def partition_counts(settings: Settings) -> dict[str, int]:
         return _counts(admin, Topics(settings.kafka.prefix))
 
 
+def require_topics(settings: Settings, *topics: str) -> dict[str, int]:
+    """As `partition_counts`, but raises `InputError` unless these topics exist."""
+    counts = partition_counts(settings)
+    for topic in topics:
+        if topic not in counts:
+            raise InputError(
+                f"Kafka at {settings.kafka.brokers} has no topic {topic}: "
+                "check --prefix, or start a worker with `topoil run`"
+            )
+    return counts
+
+
 def ensure_topics(settings: Settings) -> dict[str, int]:
     """Create the topics that are missing, and return each topic's number of partitions.
 
@@ -95,6 +107,14 @@ def engine_partitions(topics: Topics, counts: dict[str, int]) -> int:
             f"{topics.checkpoints} has {checkpoints}. {REPARTITION_ADVICE}"
         )
     return frames
+
+
+def recreated(topic: str) -> StateError:
+    """The error for a topic that has lost records which the state relies on."""
+    return StateError(
+        f"{topic} is shorter than the checkpoints say: it was cut or created anew. "
+        "Run `topoil state export --out FILE`, then `topoil state import FILE --overwrite`"
+    )
 
 
 def _counts(admin: KafkaAdminClient, topics: Topics) -> dict[str, int]:

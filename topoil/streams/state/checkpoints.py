@@ -18,6 +18,7 @@ from topoil.schemas.base import faults_of
 from topoil.schemas.packing import pack, require_version, unpack
 from topoil.schemas.readings import Batch
 from topoil.schemas.snapshot import Snapshot
+from topoil.streams.kafka.follower import Follower
 from topoil.streams.kafka.link import PART_BYTES, Link, Record
 from topoil.streams.state.clock import Clock
 from topoil.streams.state.entries import as_array, stored_readings
@@ -104,13 +105,7 @@ class CheckpointStore:
 
     async def scan(self) -> dict[bytes, bytes]:
         """Every live record. The next `save` replaces them."""
-        live: dict[bytes, bytes] = {}
-        async for records in self._link.read(self._topic, self._partition):
-            for record in records:
-                if record.value is None:
-                    live.pop(record.key, None)
-                elif record.key is not None:
-                    live[record.key] = record.value
+        live = await Follower(self._topic, [self._partition]).values(self._link)
         self._keys = list(live)
         return live
 

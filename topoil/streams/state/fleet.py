@@ -12,7 +12,9 @@ from topoil.schemas.base import Contract
 from topoil.schemas.events import FleetChange
 from topoil.schemas.fleet import Fleet, Unit
 from topoil.schemas.packing import require_version
+from topoil.streams.kafka.follower import Follower, TopicRecreatedError
 from topoil.streams.kafka.link import Link, Record
+from topoil.streams.kafka.topics import recreated
 from topoil.streams.state.rows import SharedRow
 
 VERSION = 1
@@ -72,15 +74,20 @@ def active_units(listings: Iterable[Listing]) -> dict[str, Unit]:
 
 
 class SharedFleet:
-    """A follower of the fleet topic. Changes take effect only by being read back from it."""
+    """The fleet topic's listings. Changes take effect only by being read back from it."""
 
     def __init__(self, link: Link) -> None:
         self.listings: dict[str, Listing] = {}
         self.revisions: dict[str, int] = {}
         """The offset of each unit's listing, oldest first."""
-        self.position = 0
         self._link = link
+        self._follower = Follower(link.topics.fleet)
         self._following = asyncio.Lock()
+
+    @property
+    def position(self) -> int:
+        """How much of the topic has been read."""
+        return self._follower.positions[0]
 
     def changed_since(self, position: int) -> Iterator[str]:
         """The units whose listing was read after `self.position` had that value."""
@@ -91,11 +98,13 @@ class SharedFleet:
 
     async def catch_up(self) -> None:
         """Read every change that any worker has made so far."""
-        topic = self._link.topics.fleet
         async with self._following:
-            async for records in self._link.read(topic, 0, self.position):
-                for record in records:
-                    self._take(record.key, record.value, record.offset)
+            try:
+                changes = await self._follower.changes(self._link)
+            except TopicRecreatedError:
+                raise recreated(self._follower.topic) from None
+            for key, record in changes.items():
+                self._take(key.decode(errors="replace"), record.value, record.offset)
 
     async def apply_file(self, fleet: Fleet) -> list[Listing]:
         """Publish what a fleet file changes since a file last spoke, and return that."""
@@ -132,14 +141,12 @@ class SharedFleet:
         )
         await self.catch_up()
 
-    def _take(self, key: bytes | None, value: bytes | None, offset: int) -> None:
-        name = (key or b"").decode(errors="replace")
+    def _take(self, name: str, value: bytes | None, offset: int) -> None:
         self.listings.pop(name, None)
         self.revisions.pop(name, None)
         if value is not None:
             self.listings[name] = _decode(value, f"{self._link.topics.fleet} at offset {offset}")
             self.revisions[name] = offset
-        self.position = offset + 1
 
 
 def _encode(listing: Listing) -> bytes:

@@ -4,16 +4,15 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from topoil.schemas.outputs import Alert
+from topoil.streams.kafka.follower import Follower
 from topoil.streams.kafka.link import Link, Record
 
 
 async def replace_open_alerts(link: Link, alerts: Sequence[Alert]) -> None:
     """Leave exactly these open. One that is there at the same severity keeps its last step."""
     topic = link.topics.open_alerts
-    found: dict[bytes | None, bytes | None] = {}
-    async for records in link.read(topic, 0):
-        found.update((record.key, record.value) for record in records)
-    changes: dict[bytes | None, bytes | None] = {key: None for key in found if found[key]}
+    found = await Follower(topic).values(link)
+    changes: dict[bytes, bytes | None] = dict.fromkeys(found)
     for alert in alerts:
         key = alert.id.encode()
         if _severity(found.get(key)) == alert.severity:

@@ -4,15 +4,11 @@ import logging
 
 from topoil.errors import StateError
 from topoil.streams.kafka.link import Link
-from topoil.streams.kafka.topics import REPARTITION_ADVICE
+from topoil.streams.kafka.topics import REPARTITION_ADVICE, recreated
 from topoil.streams.state.checkpoints import RESTORE_ADVICE, Checkpoint, CheckpointStore
 from topoil.streams.worker.directory import Directory
 
 log = logging.getLogger(__name__)
-
-_REIMPORT_ADVICE = (
-    "Run `topoil state export --out FILE`, then `topoil state import FILE --overwrite`"
-)
 
 
 async def recover(
@@ -21,7 +17,7 @@ async def recover(
     """The partition's best checkpoint, or a blank one where its whole log still exists."""
     topics, store = link.topics, CheckpointStore(link, partition)
     checkpoint = await store.load()
-    first, end = await link.bounds(topics.by_network, partition)
+    first, _ = await link.bounds(topics.by_network, partition)
     if checkpoint is None:
         missing = f"{topics.checkpoints} has no complete checkpoint for partition {partition}"
         if first > 0:
@@ -36,19 +32,9 @@ async def recover(
             f"the partition count was changed: the state was written for {ledger.partitions}, "
             f"and {topics.by_network} has {directory.partitions}. {REPARTITION_ADVICE}"
         )
-    if ledger.next_offset > end:
-        async for records in link.read(topics.by_network, partition, end - 1):
-            end = records[-1].offset + 1 if records else end
-    if ledger.next_offset > end:
-        raise _recreated(topics.by_network)
+    if ledger.next_offset > await link.exact_end(topics.by_network, partition):
+        raise recreated(topics.by_network)
     await directory.fleet.catch_up()
     if max(ledger.members.revisions.values(), default=-1) >= directory.fleet.position:
-        raise _recreated(topics.fleet)
+        raise recreated(topics.fleet)
     return checkpoint, store
-
-
-def _recreated(topic: str) -> StateError:
-    return StateError(
-        f"{topic} is shorter than the checkpoints say: it was cut or created anew. "
-        f"{_REIMPORT_ADVICE}"
-    )
