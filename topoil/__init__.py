@@ -4,13 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from topoil.errors import InputError, ServiceError, StateError, TopoilError
+from topoil.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from topoil.api import Results, replay, thermal
     from topoil.schemas.settings import Settings
     from topoil.studies import Findings, plan
 
-__version__ = "0.1.0"
 __all__ = [
     "Findings",
     "InputError",

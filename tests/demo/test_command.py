@@ -40,7 +40,7 @@ class Run:
             )
 
     def __enter__(self):
-        self.worker = child_running(self.process.pid, "topoil.demo.early run")
+        self.worker = child_running(self.process.pid, "topoil.cli.early_start")
         child_running(self.process.pid, "topoil console")
         self.started = children(self.process.pid)
         return self
@@ -147,7 +147,7 @@ def test_a_crash_is_reported():
 
 
 @pytest.mark.parametrize(
-    ("victim", "name"), [("topoil.demo.early run", "worker"), ("tansu broker", "embedded broker")]
+    ("victim", "name"), [("topoil.cli.early_start", "worker"), ("tansu broker", "embedded broker")]
 )
 def test_the_death_of_the_worker_or_broker_is_noticed(victim, name):
     others = set(children(os.getpid()))

@@ -80,7 +80,7 @@ def _conduct(demo: Demo, url: str, seconds: float | None, signals: Sequence[Sign
     if not completes(demo.drain(), 0):
         return False
     warn("the worker is ready")
-    with showing(demo.board, url) as show:
+    with showing(demo.board, url, warn) as show:
         completes((show(demo.counts()) for _ in demo.play(seconds)), 0)
     cause = f"got {signals[0].name}" if signals else "the run is over"
     warn(f"{cause}; waiting for the last {demo.in_flight:,} readings (Ctrl-C skips this)")

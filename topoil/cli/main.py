@@ -11,9 +11,9 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from topoil import __version__
 from topoil.errors import TopoilError
 from topoil.ops.logs import report_failure
+from topoil.version import __version__
 
 COMMANDS = {
     "demo": "run the whole pipeline on a simulated fleet and an embedded broker",

@@ -13,11 +13,11 @@ from urllib.parse import quote, urlsplit
 import aiohttp
 from yarl import URL
 
-from topoil import __version__
 from topoil.errors import InputError
 from topoil.files.text import read_text
 from topoil.retry_after import asked_pause_s
 from topoil.schemas.settings.delivery import EndpointSettings
+from topoil.version import __version__
 
 _ANSWER_BYTES = 2**22
 _REASON_CHARACTERS = 200

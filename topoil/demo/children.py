@@ -9,17 +9,20 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from topoil.demo.early import FLEET_FILE
 from topoil.errors import InputError, ServiceError
 from topoil.files.formats.fleet import write_fleet
 from topoil.files.formats.networks import write_network
 from topoil.ops.tether import how_it_ended, tethered
 from topoil.simulation import Simulator
 
-INPUTS = {"fleet": FLEET_FILE, "networks": "networks"}
+_FLEET_FILE = "fleet.csv"
+INPUTS = {"fleet": _FLEET_FILE, "networks": "networks"}
 """The settings that name the demo's files."""
 
-_COMMANDS = {"worker": ("topoil.demo.early", "run"), "console": ("topoil", "console")}
+_COMMANDS = {
+    "worker": ("topoil.cli.early_start", _FLEET_FILE, "run"),
+    "console": ("topoil", "console"),
+}
 # Only these are passed on. Faust, like topoil, takes a broker's address from a variable.
 _KEPT_VARIABLES = ("PATH", "HOME", "LANG", "LC_", "LD_", "DYLD_", "PYTHON", "NUMBA_", "XDG_")
 _STOP_TIMEOUT_S = 3
@@ -68,12 +71,12 @@ def working_folder(kept: Path | None) -> Iterator[Path]:
 
 def write_inputs(folder: Path, simulator: Simulator) -> None:
     """Write the `INPUTS`. The fleet appears last and whole, since the worker waits for it."""
-    networks, draft = folder / INPUTS["networks"], folder / f"draft-{FLEET_FILE}"
+    networks, draft = folder / INPUTS["networks"], folder / f"draft-{_FLEET_FILE}"
     networks.mkdir()
     for network in simulator.networks:
         write_network(networks / f"{network.name}.json", network)
     write_fleet(draft, simulator.fleet)
-    draft.rename(folder / FLEET_FILE)
+    draft.rename(folder / _FLEET_FILE)
 
 
 @contextmanager

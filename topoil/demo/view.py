@@ -10,7 +10,6 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from topoil.cli.output import warn
 from topoil.demo.board import Board
 from topoil.schemas.charging import Cap
 from topoil.schemas.outputs import Alert, UnitState
@@ -36,11 +35,11 @@ _SOURCES = {
 
 
 @contextmanager
-def showing(board: Board, url: str) -> Iterator[Show]:
-    """Show `board` on standard error, which leaves standard output to the summary."""
+def showing(board: Board, url: str, say: Callable[[str], None]) -> Iterator[Show]:
+    """Show `board` on standard error, or `say` a line now and then if that is not a terminal."""
     console = Console(stderr=True, markup=False, emoji=False, highlight=False)
     if not (console.file.isatty() and console.is_interactive):
-        yield _at_most_every(_PROGRESS_S, lambda counts: warn(progress_line(board, counts)))
+        yield _at_most_every(_PROGRESS_S, lambda counts: say(progress_line(board, counts)))
         return
     with Live(console=console, screen=True, auto_refresh=False) as live:
         yield _at_most_every(

@@ -14,10 +14,10 @@ from typing import Any, Protocol
 from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
 
-from topoil import __version__
 from topoil.errors import ServiceError
 from topoil.ops import metrics
 from topoil.schemas.settings.ops import OFF, parse_listen
+from topoil.version import __version__
 
 log = logging.getLogger(__name__)
 

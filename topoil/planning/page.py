@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from html import escape
 
-from topoil import __version__
 from topoil.planning import KINDS
 from topoil.planning.bars import figure
 from topoil.planning.report import Report, Rows, cells, filled_keys, heading, is_numeric, title
+from topoil.version import __version__
 
 _MOST_ROWS = 2_000
 _STYLE = """

@@ -5,12 +5,9 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from topoil.files.tables.cells import MISSING
-
-if TYPE_CHECKING:
-    from topoil.files.tables.conventions import DateColumn
 
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
@@ -125,11 +122,26 @@ def is_serial(number: float) -> bool:
     return _SERIALS[0] <= number < _SERIALS[1]
 
 
+class DateConventions(Protocol):
+    """What only a whole column can show about how its dates are written."""
+
+    @property
+    def has_serials(self) -> bool:
+        """Whether its small numbers are a spreadsheet's count of days."""
+
+    @property
+    def is_year_first(self) -> bool:
+        """Whether 25-07-19 is in 2025."""
+
+    def order(self, cell: str, suggested: str | None) -> str:
+        """The order of day and month, "dmy" or "mdy"."""
+
+
 @dataclass(frozen=True)
 class DateReader:
     """Reads one column's cells. It asks about the whole column only when a cell is in doubt."""
 
-    column: "DateColumn"
+    column: DateConventions
 
     def time(self, cell: Any) -> Any:
         """The cell as an ISO 8601 time, or `None` if it is missing."""
