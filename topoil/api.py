@@ -14,10 +14,10 @@ from topoil.files.csv_output import Columns
 from topoil.files.formats.fleet import fleet_in
 from topoil.files.formats.load_profiles import profiles_in, row_fault
 from topoil.files.formats.network_models import with_networks
-from topoil.files.formats.readings import Choices
-from topoil.files.settings import Given, build_settings, flatten
+from topoil.files.formats.readings import ColumnChoices
+from topoil.files.settings import GivenSetting, build_settings, flatten
 from topoil.files.tables.frames import FrameSource
-from topoil.files.tables.sources import Source, open_source
+from topoil.files.tables.sources import TableSource, open_source
 from topoil.processors import heating
 from topoil.processors.engine import Engine
 from topoil.processors.nameplate import nameplates
@@ -52,7 +52,7 @@ def as_settings(settings: Settings | Mapping[str, Any] | None) -> Settings:
     """Settings from a dict that is shaped like `topoil.toml`."""
     if isinstance(settings, Settings):
         return settings
-    return build_settings(Given(*pair, "settings") for pair in flatten(settings or {}))
+    return build_settings(GivenSetting(*pair, "settings") for pair in flatten(settings or {}))
 
 
 def replay(
@@ -89,7 +89,7 @@ def replay(
                 for name, given in (("events", events), ("inspections", inspections))
                 if given is not None
             ],
-            Choices(),
+            ColumnChoices(),
         )
     names = [name for name in Results.__dataclass_fields__ if not name.startswith("_")]
     return Results(**{name: _frame(parts[name]) for name in names}, _engine=replaying.engine)
@@ -124,7 +124,7 @@ def thermal(
     return pd.DataFrame(results.T, readings.index, list(heating.COLUMNS), copy=False)
 
 
-def _open(given: _Input, name: str, settings: Settings) -> AbstractContextManager[Source]:
+def _open(given: _Input, name: str, settings: Settings) -> AbstractContextManager[TableSource]:
     if isinstance(given, pd.DataFrame):
         return nullcontext(FrameSource(name, given))
     if not isinstance(given, str | PathLike):

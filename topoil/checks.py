@@ -12,11 +12,11 @@ from topoil.errors import InputError, TopoilError
 from topoil.files.formats.fleet import read_fleet
 from topoil.files.formats.mixed import read_contents
 from topoil.files.formats.network_models import read_networks
-from topoil.files.formats.readings import Choices
+from topoil.files.formats.readings import ColumnChoices
 from topoil.files.formats.sites import with_sites
 from topoil.files.tables.blocks import RejectedRow
 from topoil.processors.grid import Grid
-from topoil.replaying.tally import Reasons
+from topoil.replaying.tally import RejectionReasons
 from topoil.schemas.events import FleetChange
 from topoil.schemas.fleet import Fleet
 from topoil.schemas.intake import unknown_unit
@@ -27,7 +27,7 @@ from topoil.storage import open_sink
 from topoil.streams.kafka.topics import Topics, engine_partitions, partition_counts
 
 
-class Finding(NamedTuple):
+class CheckResult(NamedTuple):
     """The result of one check."""
 
     check: str
@@ -36,7 +36,9 @@ class Finding(NamedTuple):
     exit_code: int = 0
 
 
-def check_all(settings: Settings, paths: Sequence[Path], choices: Choices) -> list[Finding]:
+def check_all(
+    settings: Settings, paths: Sequence[Path], choices: ColumnChoices
+) -> list[CheckResult]:
     """Check the fleet, each file, the broker and the storage, whichever of them fail."""
     # Side by side, so that servers which do not answer are waited for only once.
     with ThreadPoolExecutor() as threads:
@@ -54,31 +56,31 @@ def check_all(settings: Settings, paths: Sequence[Path], choices: Choices) -> li
         return [fleet, *models, *files, *(server.result() for server in servers)]
 
 
-def failed(name: str, error: TopoilError) -> Finding:
+def failed(name: str, error: TopoilError) -> CheckResult:
     """The finding of a check that raised `error`."""
-    return Finding(name, "failed", str(error), error.exit_code)
+    return CheckResult(name, "failed", str(error), error.exit_code)
 
 
-def _attempt(name: str, describe: Callable[[], str]) -> Finding:
+def _attempt(name: str, describe: Callable[[], str]) -> CheckResult:
     try:
-        return Finding(name, "ok", describe())
+        return CheckResult(name, "ok", describe())
     except TopoilError as error:
         return failed(name, error)
 
 
-def _check_fleet(settings: Settings) -> tuple[Finding, Fleet | None]:
+def _check_fleet(settings: Settings) -> tuple[CheckResult, Fleet | None]:
     if settings.fleet is None:
-        return Finding("fleet", "skipped", "none is configured: give --fleet FILE"), None
+        return CheckResult("fleet", "skipped", "none is configured: give --fleet FILE"), None
     try:
         fleet = read_fleet(settings.fleet, settings)
     except InputError as error:
         return failed("fleet", error), None
     networks = {unit.network for unit in fleet.values()} - {None}
     detail = f"{settings.fleet}: {_counted(unit=len(fleet), network=len(networks))}"
-    return Finding("fleet", "ok", detail), fleet
+    return CheckResult("fleet", "ok", detail), fleet
 
 
-def _check_networks(settings: Settings, fleet: Fleet | None) -> list[Finding]:
+def _check_networks(settings: Settings, fleet: Fleet | None) -> list[CheckResult]:
     grids: dict[str, Grid] = {}
 
     def describe(fleet: Fleet) -> str:
@@ -90,11 +92,11 @@ def _check_networks(settings: Settings, fleet: Fleet | None) -> list[Finding]:
 
     findings = []
     if settings.networks and fleet is None:
-        findings.append(Finding("networks", "skipped", "they are checked against a fleet"))
+        findings.append(CheckResult("networks", "skipped", "they are checked against a fleet"))
     elif settings.networks and fleet is not None:
         findings.append(_attempt("networks", partial(describe, fleet)))
     if settings.caps.sites and settings.networks and not grids:
-        findings.append(Finding("sites", "skipped", "they are checked against the networks"))
+        findings.append(CheckResult("sites", "skipped", "they are checked against the networks"))
     elif path := settings.caps.sites:
         findings.append(_attempt("sites", partial(_describe_sites, grids, path, settings)))
     return findings
@@ -106,9 +108,11 @@ def _describe_sites(grids: dict[str, Grid], path: Path, settings: Settings) -> s
     return f"{path}: {counts}, {sum(site.max_kw for site in sites):,g} kW of chargers"
 
 
-def _describe_file(path: Path, settings: Settings, choices: Choices, units: set[str] | None) -> str:
+def _describe_file(
+    path: Path, settings: Settings, choices: ColumnChoices, units: set[str] | None
+) -> str:
     counts: Counter[str] = Counter()
-    reasons = Reasons()
+    reasons = RejectionReasons()
     for item in read_contents(path, settings, choices):
         if isinstance(item, RejectedRow):
             counts["rejected"] += 1
@@ -143,9 +147,9 @@ def _strays(batch: Batch, units: set[str] | None) -> list[tuple[int, int]]:
     return [(code, line) for code, line in places if is_unknown[code]]
 
 
-def _check_kafka(settings: Settings) -> Finding:
+def _check_kafka(settings: Settings) -> CheckResult:
     if "brokers" not in settings.kafka.model_fields_set:
-        return Finding("kafka", "skipped", "no broker is configured: give --kafka HOST:PORT")
+        return CheckResult("kafka", "skipped", "no broker is configured: give --kafka HOST:PORT")
     return _attempt("kafka", partial(_describe_kafka, settings))
 
 

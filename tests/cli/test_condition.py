@@ -8,7 +8,7 @@ import topoil
 from tests.support.files import csv_rows, put
 from topoil.cli.main import main
 from topoil.files.formats.mixed import read_contents
-from topoil.files.formats.readings import Choices
+from topoil.files.formats.readings import ColumnChoices
 from topoil.files.settings import load_settings
 
 FLEET = "unit,rating_kva\nT1,500\n"
@@ -36,7 +36,7 @@ def test_each_form_of_sheet_is_shown_and_published(capsys, sheet):
     assert (rows["gas_in_oil"]["value"], rows["water_in_oil"]["value"]) == (1800, 5)
     assert (rows["tank"]["reliability"], rows["tank"]["inspected"]) == (0.4, "2025-07-01T00:00:00Z")
     assert (len(rows), rows["noise"]["basis"]) == (20, "assumed")
-    sent = read_contents(Path("lab.csv"), topoil.Settings(), Choices())
+    sent = read_contents(Path("lab.csv"), topoil.Settings(), ColumnChoices())
     assert {event.criterion for event in sent} == {"gas_in_oil", "water_in_oil", "tank"}
 
 

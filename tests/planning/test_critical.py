@@ -10,7 +10,7 @@ import topoil
 from tests.support.engine import batch_of, engine_of, reading
 from topoil.cli.main import main
 from topoil.planning import run_study
-from topoil.planning.critical.blocks import Block, redundant
+from topoil.planning.critical.blocks import ReliabilityBlock, redundant
 from topoil.planning.study import StudyFile
 from topoil.schemas.settings import Settings
 
@@ -79,7 +79,9 @@ def test_redundant_branches_agree_with_the_markov_chain(seed):
     members = [[k for k, owner in enumerate(owners) if owner == b] for b in set(owners)]
     needed = int(random.integers(1, len(members) + 1))
     exact = markov(parts, lambda up: sum(all(up[k] for k in ks) for ks in members) >= needed)
-    branches = [[Block(parts[k][0], parts[k][0] * parts[k][1]) for k in ks] for ks in members]
+    branches = [
+        [ReliabilityBlock(parts[k][0], parts[k][0] * parts[k][1]) for k in ks] for ks in members
+    ]
     assert redundant(branches, needed) == pytest.approx(exact, 1e-7)
 
 

@@ -15,7 +15,7 @@ from tests.support.feeders import (
     planned,
     random_feeder,
 )
-from topoil.planning.radial.tree import Link, Tree
+from topoil.planning.radial.tree import Joint, Tree
 from topoil.planning.reconfigure.reading import fitted_loads
 from topoil.schemas.events import Derating
 
@@ -211,6 +211,6 @@ def test_the_pipeline_gives_the_load_the_failure_rate_and_the_derating():
 
 
 def test_a_meter_behind_another_is_not_counted_twice():
-    tree = Tree(["S"], [Link("S", "A"), Link("A", "B"), Link("A", "C")])
+    tree = Tree(["S"], [Joint("S", "A"), Joint("A", "B"), Joint("A", "C")])
     own = {"S": 5.0, "A": 10.0, "B": 30.0, "C": 0.0}
     assert fitted_loads(tree, own, {"A": 100, "C": 20}) == {"A": 20, "B": 60, "C": 20}

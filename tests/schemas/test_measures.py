@@ -19,12 +19,12 @@ measures.MEASURES += (
 )
 
 from topoil.files.formats.mixed import read_contents
-from topoil.files.formats.readings import Choices
+from topoil.files.formats.readings import ColumnChoices
 from topoil.files.json_schema import json_schema
 from topoil.inputs.documents import reading_documents
 from topoil.schemas.settings import Settings
 
-[batch] = read_contents("readings.csv", Settings(), Choices())
+[batch] = read_contents("readings.csv", Settings(), ColumnChoices())
 described = json_schema("reading")["$defs"]["Reading"]["properties"]["tank_kpa"]["description"]
 print(json.dumps([described, [row.get("tank_kpa") for row in reading_documents(batch)]]))
 """

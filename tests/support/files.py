@@ -7,7 +7,7 @@ from pathlib import Path
 import openpyxl
 
 from topoil.files.formats.mixed import read_contents
-from topoil.files.formats.readings import Choices
+from topoil.files.formats.readings import ColumnChoices
 from topoil.files.tables.blocks import RejectedRow
 from topoil.inputs.documents import reading_documents
 from topoil.schemas.settings import Settings
@@ -37,7 +37,7 @@ def read(content, zone="UTC", files=None, **choices):
     """The readings of a file as JSON objects with their `line`, and its rejected rows."""
     settings = Settings(zone=zone, files=files or {})
     readings, rejected = [], []
-    for item in read_contents(put(content), settings, Choices(**choices)):
+    for item in read_contents(put(content), settings, ColumnChoices(**choices)):
         if isinstance(item, RejectedRow):
             rejected.append(item)
         else:

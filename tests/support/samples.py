@@ -8,14 +8,14 @@ from topoil import InputError, Settings
 from topoil.files.formats.fleet import read_fleet
 from topoil.files.formats.mixed import read_contents
 from topoil.files.formats.networks import read_network, write_network
-from topoil.files.formats.readings import Choices
+from topoil.files.formats.readings import ColumnChoices
 from topoil.files.formats.scenarios import read_scenarios
 from topoil.files.formats.sessions import SESSIONS, take_sessions
 from topoil.files.formats.sites import with_sites
 from topoil.files.settings import load_settings
 from topoil.files.tables.blocks import RejectedRow
 from topoil.inputs.documents import reading_documents
-from topoil.planning.charging_study import Transformer
+from topoil.planning.charging_study import ChargingUnit
 from topoil.planning.indices.reading import read_study
 from topoil.planning.study import StudyFile
 from topoil.processors.grid import Grid
@@ -94,7 +94,7 @@ TABLES = {
 
 
 def _contents(path, settings):
-    for item in read_contents(path, settings, Choices()):
+    for item in read_contents(path, settings, ColumnChoices()):
         yield from reading_documents(item) if isinstance(item, Batch) else [item]
 
 
@@ -112,7 +112,7 @@ def _outages(path, settings):
 
 def _study(path, settings):
     file = StudyFile({"transformers": path}, settings)
-    rows = file.rows("transformers", Transformer)
+    rows = file.rows("transformers", ChargingUnit)
     file.check()
     return rows
 

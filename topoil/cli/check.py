@@ -21,18 +21,18 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     """Run every check. Exit 2 for bad input, or else 1 if a server failed."""
-    from topoil.checks import Finding, check_all, failed
-    from topoil.files.formats.readings import Choices
+    from topoil.checks import CheckResult, check_all, failed
+    from topoil.files.formats.readings import ColumnChoices
 
-    choices = Choices(**file_options(args))
+    choices = ColumnChoices(**file_options(args))
     try:
         settings = settings_from(args)
     except InputError as error:
         rest = ("fleet", *["file"] * len(args.files), "kafka", "storage")
         findings = [failed("settings", error)]
-        findings += [Finding(name, "skipped", "it depends on the settings") for name in rest]
+        findings += [CheckResult(name, "skipped", "it depends on the settings") for name in rest]
     else:
-        findings = [Finding("settings", "ok", _describe_settings(args))]
+        findings = [CheckResult("settings", "ok", _describe_settings(args))]
         findings += check_all(settings, args.files, choices)
     exit_code = max(finding.exit_code for finding in findings)
     if args.json:

@@ -56,12 +56,12 @@ def add_options(parser: ArgumentParser, *names: str) -> None:
 
 def settings_from(args: Namespace) -> Settings:
     """The settings: flags over `TOPOIL_*` variables over `topoil.toml`."""
-    from topoil.files.settings import FLAG_KEYS, Given, load_settings
+    from topoil.files.settings import FLAG_KEYS, GivenSetting, load_settings
 
-    flags = [Given(key.lower(), value, "--set") for key, value in _pairs(args.set, "--set")]
+    flags = [GivenSetting(key.lower(), value, "--set") for key, value in _pairs(args.set, "--set")]
     for flag, key in FLAG_KEYS.items():
         if (value := getattr(args, flag, None)) is not None:
-            flags.append(Given(key, value, f"--{flag}"))
+            flags.append(GivenSetting(key, value, f"--{flag}"))
     return load_settings(args.config, os.environ, flags)
 
 

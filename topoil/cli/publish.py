@@ -25,14 +25,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     """Send every row to the readings, events or rejected topic, and account for them."""
     from topoil.files.formats.mixed import read_contents
-    from topoil.files.formats.readings import Choices
+    from topoil.files.formats.readings import ColumnChoices
     from topoil.files.tables.blocks import RejectedRow
-    from topoil.replaying.tally import Reasons
+    from topoil.replaying.tally import RejectionReasons
     from topoil.schemas.readings import Batch
     from topoil.streams.kafka.publisher import publishing
 
-    settings, reasons = settings_from(args), Reasons()
-    choices = Choices(**file_options(args))
+    settings, reasons = settings_from(args), RejectionReasons()
+    choices = ColumnChoices(**file_options(args))
     contents = read_contents(args.file, settings, choices, only_events=args.inspections)
     # Start reading first, so that a wrong file is reported before anything is created.
     if (first := next(contents, None)) is None:

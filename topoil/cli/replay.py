@@ -70,11 +70,11 @@ class _Refusals:
 
 
 def _replay(args: Namespace, settings: Settings, refused: _Refusals) -> Replay:
-    from topoil.files.formats.readings import Choices
+    from topoil.files.formats.readings import ColumnChoices
     from topoil.files.results import results_folder
     from topoil.files.tables.sources import open_source
 
-    choices = Choices(**file_options(args))
+    choices = ColumnChoices(**file_options(args))
     fleet = fleet_from(settings)
     inputs = [path for path in (args.file, *args.events, settings.fleet) if path]
     with ExitStack() as stack:

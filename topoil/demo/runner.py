@@ -15,7 +15,7 @@ from topoil.demo.children import INPUTS, Child, running, working_folder, write_i
 from topoil.demo.serving import running_console
 from topoil.demo.story import INTERVALS, Story
 from topoil.errors import ServiceError
-from topoil.files.settings import Given, build_settings
+from topoil.files.settings import GivenSetting, build_settings
 from topoil.inputs.documents import reading_documents
 from topoil.ops.tether import how_it_ended
 from topoil.schemas.times import SECOND_MS
@@ -170,7 +170,9 @@ def started_demo(kept: Path | None) -> Iterator[Demo]:
         folder = stack.enter_context(working_folder(kept))
         address, broker = stack.enter_context(broker_process())
         given = _SETTINGS | INPUTS | {"kafka.brokers": address}
-        settings = build_settings(Given(key, value, "the demo") for key, value in given.items())
+        settings = build_settings(
+            GivenSetting(key, value, "the demo") for key, value in given.items()
+        )
         ensure_topics(settings)
         worker = stack.enter_context(running("worker", folder, given))
         story = Story()

@@ -18,7 +18,7 @@ from topoil.schemas.settings import Settings
 
 _DIALECT = "https://json-schema.org/draft/2020-12/schema"
 _INPUTS: dict[str, TypeAdapter[Any]] = {
-    "reading": TypeAdapter(Reading | list[Reading]),  # type: ignore[arg-type, valid-type]
+    "reading": TypeAdapter(Reading | list[Reading]),
     "event": EVENT,
     "settings": TypeAdapter(Settings),
     "network": TypeAdapter(Network),

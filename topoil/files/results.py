@@ -10,7 +10,7 @@ from topoil.errors import InputError
 from topoil.files.csv_output import Columns, create_csv, write_columns
 
 
-class Drafts:
+class DraftResults:
     """The files of a folder while they are being written. No file of `inputs` is ever replaced."""
 
     def __init__(self, folder: Path, staging: Path, inputs: Iterable[Path], stack: ExitStack):
@@ -50,13 +50,13 @@ class Drafts:
 
 
 @contextmanager
-def results_folder(folder: Path, inputs: Iterable[Path]) -> Iterator[Drafts]:
+def results_folder(folder: Path, inputs: Iterable[Path]) -> Iterator[DraftResults]:
     """Yield drafts, which take their places if the block succeeds."""
     with ExitStack() as stack:
         with writing_into(folder):
             folder.mkdir(parents=True, exist_ok=True)
             staging = stack.enter_context(tempfile.TemporaryDirectory(prefix=".", dir=folder))
-        drafts = Drafts(folder, Path(staging), inputs, stack)
+        drafts = DraftResults(folder, Path(staging), inputs, stack)
         yield drafts
         drafts.publish()
 

@@ -39,7 +39,7 @@ _TEST_VARIABLES = "TOPOIL_TEST_"
 _SURELY_A_TYPO = 0.9  # similarity to a real variable's name
 
 
-class Given(NamedTuple):
+class GivenSetting(NamedTuple):
     """One setting's value, and where the user gave it."""
 
     key: str
@@ -81,7 +81,7 @@ def variable_name(key: str) -> str:
 
 
 def load_settings(
-    config: Path | None, environment: Mapping[str, str], flags: Iterable[Given] = ()
+    config: Path | None, environment: Mapping[str, str], flags: Iterable[GivenSetting] = ()
 ) -> Settings:
     """Merge the three sources. Raises `InputError` with every fault and where it was given."""
     if config is None and environment.get(_CONFIG_VARIABLE):
@@ -91,7 +91,7 @@ def load_settings(
     return build_settings([*_from_file(config), *_from_environment(environment), *flags])
 
 
-def build_settings(values: Iterable[Given]) -> Settings:
+def build_settings(values: Iterable[GivenSetting]) -> Settings:
     """Validate values, of which a later one replaces an earlier."""
     fields = setting_fields()
     latest = {given.key: given for given in values}
@@ -125,16 +125,16 @@ def flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
             yield key, value
 
 
-def _from_file(path: Path | None) -> list[Given]:
+def _from_file(path: Path | None) -> list[GivenSetting]:
     if path is None:
         return []
     pairs = list(flatten(read_toml(path)))
     if twice := [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]:
         raise InputError(f"{path}: {twice[0]} is given twice, in different letter case")
-    return [Given(key, value, str(path), path.parent) for key, value in pairs]
+    return [GivenSetting(key, value, str(path), path.parent) for key, value in pairs]
 
 
-def _from_environment(environment: Mapping[str, str]) -> Iterator[Given]:
+def _from_environment(environment: Mapping[str, str]) -> Iterator[GivenSetting]:
     keys = {variable_name(flag): key for flag, key in FLAG_KEYS.items()}
     keys |= {variable_name(key): key for key in setting_fields()}
     secret_files = {variable_name(key) + _FILE_SUFFIX: key for key in secret_keys()}
@@ -146,7 +146,7 @@ def _from_environment(environment: Mapping[str, str]) -> Iterator[Given]:
             continue
         if name in keys:
             given = _read_secret(name, environment) if name in secret_files else value
-            yield Given(keys[name], given, name)
+            yield GivenSetting(keys[name], given, name)
             continue
         # Platforms make variables of their own: Kubernetes sets TOPOIL_PORT for a service.
         message = f"{name} is not a setting. The nearest is {nearest(name, keys)}."
@@ -176,7 +176,7 @@ def nearest(word: str, choices: Iterable[str]) -> str:
     return get_close_matches(word, list(choices), 1, 0)[0]
 
 
-def _unknown(given: Given, fields: Mapping[str, FieldInfo]) -> str:
+def _unknown(given: GivenSetting, fields: Mapping[str, FieldInfo]) -> str:
     name = given.key.rpartition(".")[2]
     misplaced = [key for key in fields if key.rpartition(".")[2] == name]
     meant = FLAG_KEYS.get(given.key) or nearest(given.key, misplaced or fields)
@@ -187,7 +187,7 @@ def _holds(field: FieldInfo, kind: type) -> bool:
     return field.annotation is kind or kind in get_args(field.annotation)
 
 
-def _typed(given: Given, field: FieldInfo) -> Any:
+def _typed(given: GivenSetting, field: FieldInfo) -> Any:
     """Resolve a path, and read a list or table that was given as text."""
     value = given.value
     if isinstance(value, Mapping):
@@ -204,7 +204,7 @@ def _typed(given: Given, field: FieldInfo) -> Any:
     return value
 
 
-def _entry(given: Given, table: FieldInfo) -> Any:
+def _entry(given: GivenSetting, table: FieldInfo) -> Any:
     """Resolve the paths in one entry of a table of named sections."""
     models = (kind for kind in get_args(table.annotation) if hasattr(kind, "model_fields"))
     fields: dict[str, FieldInfo] = next((model.model_fields for model in models), {})
@@ -216,7 +216,7 @@ def _entry(given: Given, table: FieldInfo) -> Any:
     }
 
 
-def _placed(fault: str, known: Mapping[str, Given], fields: Mapping[str, FieldInfo]) -> str:
+def _placed(fault: str, known: Mapping[str, GivenSetting], fields: Mapping[str, FieldInfo]) -> str:
     """Say where the faulty value was given, and keep a secret out of the message."""
     place = fault.partition(":")[0]
     if place in fields and _holds(fields[place], SecretStr):

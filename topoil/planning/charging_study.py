@@ -22,7 +22,7 @@ from topoil.schemas.times import HOUR_MS, NEVER, to_datetime, to_ms
 _MOST_DAYS = 62
 
 
-class Transformer(Unit):
+class ChargingUnit(Unit):
     """A row of the fleet file, with its failures a year."""
 
     failure_rate: float | None = Field(None, ge=0)
@@ -41,7 +41,7 @@ class Hour(Contract):
     max_queue: int | None = Field(None, ge=0, le=1_000_000)
 
 
-class Terms(Contract):
+class ChargingTerms(Contract):
     """A study's own keys. What it leaves out comes from the settings."""
 
     day: date | None = Field(None, ge=date(1971, 1, 1), le=date(2198, 1, 1))
@@ -63,10 +63,10 @@ class Terms(Contract):
 class ChargingStudy:
     """A study that has been read and checked."""
 
-    terms: Terms
+    terms: ChargingTerms
     settings: Settings
     """With the study's own terms in place."""
-    units: dict[str, Transformer]
+    units: dict[str, ChargingUnit]
     hours: dict[tuple[str | None, int], Hour]
     sessions: list[Session]
     set_aside: list[dict[str, Any]]
@@ -103,12 +103,12 @@ class ChargingStudy:
 
 def read_study(file: StudyFile, live: Engine | None) -> ChargingStudy:
     """Raises `InputError` with every fault. A faulty session is only set aside."""
-    listed, hours = file.rows("transformers", Transformer), file.rows("hours", Hour)
+    listed, hours = file.rows("transformers", ChargingUnit), file.rows("hours", Hour)
     place, rows = file.documents("sessions", SESSIONS)
-    terms = file.rest(Terms)
+    terms = file.rest(ChargingTerms)
     units = {unit.unit: unit for unit in listed}
     if live and not listed:
-        units = {name: Transformer(**unit.model_dump()) for name, unit in live.fleet.items()}
+        units = {name: ChargingUnit(**unit.model_dump()) for name, unit in live.fleet.items()}
     taken = list(take_sessions(rows, units, file.settings))
     sessions = [each for each in taken if isinstance(each, Session)]
     set_aside = [
@@ -128,7 +128,10 @@ def read_study(file: StudyFile, live: Engine | None) -> ChargingStudy:
 
 
 def _table_faults(
-    listed: list[Transformer], hours: list[Hour], units: dict[str, Transformer], live: Engine | None
+    listed: list[ChargingUnit],
+    hours: list[Hour],
+    units: dict[str, ChargingUnit],
+    live: Engine | None,
 ) -> list[str]:
     faults = [] if units else ["transformers: give at least one, or use --live or --state"]
     for name, count in Counter(unit.unit for unit in listed).items():
@@ -145,7 +148,9 @@ def _table_faults(
     return faults + [f"hours: hour {row.hour} has both base_kva and base_pu" for row in both]
 
 
-def _starts_ms(file: StudyFile, terms: Terms, sessions: list[Session], latest_ms: int) -> list[int]:
+def _starts_ms(
+    file: StudyFile, terms: ChargingTerms, sessions: list[Session], latest_ms: int
+) -> list[int]:
     """Without a day: the days of the sessions, or else the day after the latest reading's."""
     zone = file.settings.tzinfo
 
@@ -167,7 +172,7 @@ def _starts_ms(file: StudyFile, terms: Terms, sessions: list[Session], latest_ms
     return [to_ms(first + timedelta(day)) for day in range(count + 1)]
 
 
-def _settings(settings: Settings, terms: Terms) -> Settings:
+def _settings(settings: Settings, terms: ChargingTerms) -> Settings:
     caps = terms.model_dump(include={"charger_kw", "emission_limit"}, exclude_none=True)
     parts = {
         "caps": settings.caps.model_copy(update=caps),

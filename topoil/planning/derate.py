@@ -25,7 +25,7 @@ _CHART = Chart(
 )
 
 
-class Terms(Contract):
+class DerateTerms(Contract):
     """What a component may give for itself, or the study for all."""
 
     target_hazard: float | None = Field(None, gt=0, le=1e6)
@@ -36,7 +36,7 @@ class Terms(Contract):
     """When a derating that is sent to the pipeline ends."""
 
 
-class Component(Terms):
+class WaitingComponent(DerateTerms):
     """A component whose maintenance must wait."""
 
     component: Name
@@ -60,7 +60,7 @@ def derated_share(hazard: float, target_hazard: float, shape: float) -> float:
 
 def run(file: StudyFile, live: Engine | None) -> Report:
     """Find each component's rating, deepest cut first."""
-    components, terms = file.rows(_TABLE, Component), file.rest(Terms)
+    components, terms = file.rows(_TABLE, WaitingComponent), file.rest(DerateTerms)
     units = live_rows(live, (each.component for each in components))
     cases = [_case(each, terms, units.get(each.component)) for each in components]
     file.faults += _faults(cases)
@@ -117,7 +117,9 @@ def _sent_kva(rating_kva: float) -> float:
     return math.floor(rating_kva * _STEPS_A_KVA) / _STEPS_A_KVA
 
 
-def _case(component: Component, terms: Terms, unit: dict[str, Any] | None) -> dict[str, Any]:
+def _case(
+    component: WaitingComponent, terms: DerateTerms, unit: dict[str, Any] | None
+) -> dict[str, Any]:
     """A component's own figures, over the study's and under the pipeline's."""
     case = component.model_dump() | terms.model_dump() | component.model_dump(exclude_none=True)
     if unit is None:

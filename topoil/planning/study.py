@@ -10,10 +10,10 @@ from pydantic import BaseModel, ValidationError
 from topoil.errors import InputError
 from topoil.files.notes import warnings_into
 from topoil.files.tables.blocks import RejectedRow
-from topoil.files.tables.headings import Layout
+from topoil.files.tables.headings import TableLayout
 from topoil.files.tables.json_rows import Document
 from topoil.files.tables.model_rows import read_rows, table_documents
-from topoil.files.tables.sources import Source, open_source
+from topoil.files.tables.sources import TableSource, open_source
 from topoil.files.toml import read_toml
 from topoil.schemas.base import faults_of, truths_as_numbers
 from topoil.schemas.settings import Settings
@@ -49,7 +49,7 @@ class StudyFile:
         found = (self._checked(model, row.fields, f"{name}, row {row.line}, ") for row in inline)
         return [row for row in found if row is not None]
 
-    def documents(self, name: str, layout: Layout) -> tuple[str, list[Document | RejectedRow]]:
+    def documents(self, name: str, layout: TableLayout) -> tuple[str, list[Document | RejectedRow]]:
         """A table's rows unchecked, after the words that go before a row's number."""
         table = self._left.pop(name, [])
         if _is_inline(table):
@@ -74,7 +74,9 @@ class StudyFile:
         if self.faults:
             raise InputError.listing(str(self.path), self.faults)
 
-    def _read(self, name: str, table: Any, read: Callable[[Source], Iterable[Row]]) -> list[Row]:
+    def _read(
+        self, name: str, table: Any, read: Callable[[TableSource], Iterable[Row]]
+    ) -> list[Row]:
         try:
             if not _is_path(table):
                 from topoil.files.tables.frames import FrameSource  # Only this needs pandas.

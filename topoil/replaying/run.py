@@ -13,14 +13,14 @@ from topoil.clock import wall_ms
 from topoil.errors import InputError
 from topoil.files.csv_output import Columns
 from topoil.files.formats.events import events_in, mixed_documents, take_documents
-from topoil.files.formats.readings import Choices, readings_in
+from topoil.files.formats.readings import ColumnChoices, readings_in
 from topoil.files.tables.blocks import BLOCK_ROWS, RejectedRow
-from topoil.files.tables.sources import Source
+from topoil.files.tables.sources import TableSource
 from topoil.inputs.documents import reading_documents
 from topoil.processors.engine import Engine
 from topoil.processors.grid import Grid, PowerFlow
 from topoil.processors.solving import elements_of, models_of, solve
-from topoil.replaying.tally import Reasons, Tally
+from topoil.replaying.tally import RejectionReasons, Tally
 from topoil.schemas.events import ChargingRequest, Derating, Event, FleetChange, fleet_fault
 from topoil.schemas.fleet import Fleet
 from topoil.schemas.intake import Intake, unknown_unit
@@ -56,7 +56,7 @@ class Replay:
         store: Callable[[Sequence[Table]], None] | None = None,
     ) -> None:
         self.tally = Tally()
-        self.reasons = Reasons()
+        self.reasons = RejectionReasons()
         self.engine = Engine(fleet, settings, models_of(grids))
         self.units: Columns = {}
         """The `units` table, once the replay has run."""
@@ -69,7 +69,9 @@ class Replay:
         self._rejected: list[tuple[RejectedRow, str]] = []
         self._waiting_rows = 0
 
-    def run(self, readings: Source, events: Sequence[Source], choices: Choices) -> None:
+    def run(
+        self, readings: TableSource, events: Sequence[TableSource], choices: ColumnChoices
+    ) -> None:
         """Raises `InputError` if a source has rows and none of them could be used."""
         for table in (
             alert_table([]),
@@ -96,7 +98,7 @@ class Replay:
             elif fault := _fault_in(item, self.engine.fleet):
                 self.tally.events_rejected += 1
                 row = RejectedRow(0, f"{fault} at that time", item.model_dump_json())
-                self._set_aside(row, Source("events"))
+                self._set_aside(row, TableSource("events"))
             else:
                 self.tally.events += 1
                 self._take(self.engine.apply(item), readings)
@@ -108,7 +110,7 @@ class Replay:
         self.units = self.engine.summary().columns
         self._write("units", self.units)
 
-    def _settling(self, items: Iterable[Item], source: Source) -> Iterator[Item]:
+    def _settling(self, items: Iterable[Item], source: TableSource) -> Iterator[Item]:
         """Let the engine ask for its solves between one moment and the next, as a worker does."""
         moment = None
         for item in items:
@@ -119,20 +121,22 @@ class Replay:
                         self._take(self.engine.settle(), source)
                 yield part
 
-    def _timeline(self, readings: Source, events: Sequence[Source], intake: Intake) -> list[Event]:
+    def _timeline(
+        self, readings: TableSource, events: Sequence[TableSource], intake: Intake
+    ) -> list[Event]:
         timeline: list[Event] = []
         for source in events:
-            reasons = Reasons()
+            reasons = RejectionReasons()
             usable = list(self._usable(events_in(source, self._settings, intake), source, reasons))
             if not usable and reasons.commonest():
                 raise _nothing_usable(source, "event", reasons)
             timeline += usable
         mixed = take_documents(mixed_documents(readings), intake)
-        timeline += self._usable(mixed, readings, Reasons())
+        timeline += self._usable(mixed, readings, RejectionReasons())
         return sorted(timeline, key=lambda event: event.time)
 
     def _usable(
-        self, found: Iterable[Event | RejectedRow], source: Source, reasons: Reasons
+        self, found: Iterable[Event | RejectedRow], source: TableSource, reasons: RejectionReasons
     ) -> Iterator[Event]:
         for item in found:
             if isinstance(item, RejectedRow):
@@ -142,7 +146,7 @@ class Replay:
             else:
                 yield item
 
-    def _take(self, outputs: Outputs, source: Source) -> None:
+    def _take(self, outputs: Outputs, source: TableSource) -> None:
         self.tally.duplicates += outputs.duplicates
         self.tally.late += len(outputs.late or ())
         self.tally.alerts += sum(alert.state == "raised" for alert in outputs.alerts)
@@ -167,12 +171,12 @@ class Replay:
         for job in outputs.requests:
             self._take(self.engine.answered(job, solve(job, self._flows, self._settings)), source)
 
-    def _reject_reading(self, row: RejectedRow, source: Source) -> None:
+    def _reject_reading(self, row: RejectedRow, source: TableSource) -> None:
         self.tally.rejected += 1
         self.reasons.add(row)
         self._set_aside(row, source)
 
-    def _set_aside(self, row: RejectedRow, source: Source) -> None:
+    def _set_aside(self, row: RejectedRow, source: TableSource) -> None:
         self._rejected.append((row, source.name))
         self._hold(1)
 
@@ -231,7 +235,7 @@ def join_columns(parts: Sequence[Columns]) -> Columns:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _added_units(sources: Iterable[Source], intake: Intake) -> Iterator[str]:
+def _added_units(sources: Iterable[TableSource], intake: Intake) -> Iterator[str]:
     for source in sources:
         changes = (d for d in mixed_documents(source) if "units" in d.fields)
         for event in take_documents(changes, intake):
@@ -252,7 +256,7 @@ def _rejected_columns(rejected: Sequence[tuple[RejectedRow, str]]) -> Columns:
     }
 
 
-def _nothing_usable(source: Source, what: str, reasons: Reasons) -> InputError:
+def _nothing_usable(source: TableSource, what: str, reasons: RejectionReasons) -> InputError:
     if reason := reasons.commonest():
         return InputError(f"{source.name}: no {what} could be used: {reason}")
     return InputError(f"{source.name}: has no {what}s")

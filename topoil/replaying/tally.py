@@ -29,7 +29,7 @@ class Tally:
     rankings: int = 0
 
 
-class Reasons:
+class RejectionReasons:
     """Finds the commonest reason for rejection, whatever value each reason quotes."""
 
     def __init__(self) -> None:

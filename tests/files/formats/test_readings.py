@@ -8,7 +8,7 @@ import pytest
 from tests.support.files import read, values, workbook
 from topoil import InputError, Settings
 from topoil.files.formats.mixed import read_contents
-from topoil.files.formats.readings import Choices
+from topoil.files.formats.readings import ColumnChoices
 
 CLEAN = """\
 unit,time,load_kva,top_oil_c
@@ -193,6 +193,6 @@ def test_a_pipe_is_read():
     out, into = os.pipe()
     os.write(into, CLEAN.encode())
     os.close(into)
-    (batch,) = read_contents(f"/dev/fd/{out}", Settings(), Choices())
+    (batch,) = read_contents(f"/dev/fd/{out}", Settings(), ColumnChoices())
     os.close(out)
     assert len(batch) == 3

@@ -10,7 +10,7 @@ from tests.support.files import put, read, values, workbook
 from tests.support.samples import understood
 from topoil import InputError, Settings
 from topoil.files.formats.fleet import read_fleet
-from topoil.files.formats.readings import Choices, readings_in
+from topoil.files.formats.readings import ColumnChoices, readings_in
 from topoil.files.settings import load_settings
 from topoil.files.tables.sources import open_source
 from topoil.planning import run_study
@@ -108,7 +108,7 @@ def test_lost_zeros_are_named_and_accents_match_however_they_are_stored():
     content = f"unit,time,load_pu\n123,{NOON},1\nCo\u0302te,{NOON},1\n"
     with open_source(put(content), Settings().files) as source:
         intake = Intake(units={"00123", "C\xf4te"})
-        rejected, batch = readings_in(source, Settings(), intake, Choices())
+        rejected, batch = readings_in(source, Settings(), intake, ColumnChoices())
     assert "which has '00123': one of the files has lost its leading zeros" in rejected.reason
     assert batch.units == ["C\xf4te"]
 

@@ -6,10 +6,10 @@ from typing import Any, get_args
 from topoil.files.formats.inspections import holds_inspections, inspection_documents
 from topoil.files.tables.blocks import RejectedRow
 from topoil.files.tables.cells import texts_in
-from topoil.files.tables.headings import Layout, heading_key
+from topoil.files.tables.headings import TableLayout, heading_key
 from topoil.files.tables.json_rows import Document
 from topoil.files.tables.model_rows import column_kinds, table_documents
-from topoil.files.tables.sources import JsonFile, Source
+from topoil.files.tables.sources import JsonFile, TableSource
 from topoil.files.text import DAMAGED
 from topoil.schemas.events import Event, take_event
 from topoil.schemas.intake import Intake
@@ -22,12 +22,14 @@ _TELLING_ROWS = 50
 _TYPES = frozenset(
     name for model in get_args(Event) for name in get_args(model.model_fields[TYPE_KEY].annotation)
 )
-_LAYOUT = Layout(
+_LAYOUT = TableLayout(
     column_kinds(get_args(Event)), {"time": "", TYPE_KEY: f" ({', '.join(sorted(_TYPES))})"}
 )
 
 
-def events_in(source: Source, settings: Settings, intake: Intake) -> Iterator[Event | RejectedRow]:
+def events_in(
+    source: TableSource, settings: Settings, intake: Intake
+) -> Iterator[Event | RejectedRow]:
     """The rows that cannot be used, then the events in order of time."""
     is_typed = _is_typed(source)
     if isinstance(source, JsonFile):
@@ -63,7 +65,7 @@ def take_documents(
     yield from sorted(events, key=lambda event: event.time)
 
 
-def mixed_documents(source: Source) -> Iterator[Document]:
+def mixed_documents(source: TableSource) -> Iterator[Document]:
     """The events that stand among a JSON file's readings."""
     if isinstance(source, JsonFile):
         for document in source.documents(holding=f'"{TYPE_KEY}"'):
@@ -71,7 +73,7 @@ def mixed_documents(source: Source) -> Iterator[Document]:
                 yield document
 
 
-def holds_events(source: Source) -> bool:
+def holds_events(source: TableSource) -> bool:
     """Whether a file holds events or inspections, and no readings."""
     if not _is_typed(source):
         return holds_inspections(source, may_be_readings=True) and not any(mixed_documents(source))
@@ -89,7 +91,7 @@ def _fits_a_row(fields: dict[str, Any]) -> bool:
     return is_flat and all(map(_LAYOUT.recognises, fields))
 
 
-def _is_typed(source: Source) -> bool:
+def _is_typed(source: TableSource) -> bool:
     for block in source.blocks(_LAYOUT):
         keys = [heading_key(heading) for heading in block.headings]
         if TYPE_KEY not in keys:

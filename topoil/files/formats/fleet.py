@@ -7,7 +7,7 @@ import numpy as np
 from topoil.errors import InputError
 from topoil.files.csv_output import create_csv, write_columns
 from topoil.files.tables.model_rows import read_rows
-from topoil.files.tables.sources import Source, open_source
+from topoil.files.tables.sources import TableSource, open_source
 from topoil.schemas.fleet import Fleet, Unit
 from topoil.schemas.settings import Settings
 
@@ -18,7 +18,7 @@ def read_fleet(path: Path | str, settings: Settings) -> dict[str, Unit]:
         return fleet_in(source, settings)
 
 
-def fleet_in(source: Source, settings: Settings) -> dict[str, Unit]:
+def fleet_in(source: TableSource, settings: Settings) -> dict[str, Unit]:
     """The units in an open file or a data frame, by id."""
     units = read_rows(source, Unit, settings, key="unit")
     if not units:

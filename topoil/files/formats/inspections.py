@@ -6,10 +6,10 @@ from typing import Any
 
 from topoil.errors import InputError
 from topoil.files.tables.blocks import RejectedRow
-from topoil.files.tables.headings import Kind, Layout, heading_key
+from topoil.files.tables.headings import CellKind, TableLayout, heading_key
 from topoil.files.tables.json_rows import Document
 from topoil.files.tables.model_rows import table_documents
-from topoil.files.tables.sources import Source
+from topoil.files.tables.sources import TableSource
 from topoil.schemas.inspections import BACKGROUND, CRITERIA, LIVE, RELIABILITY, written_number
 from topoil.schemas.settings import Settings
 
@@ -35,16 +35,16 @@ _TESTS = {
 }
 """The criterion and measure of each column of the wide form."""
 
-_SHARED = {"unit": Kind.ID, "time": Kind.TIME}
+_SHARED = {"unit": CellKind.ID, "time": CellKind.TIME}
 _TIMES = dict.fromkeys(("sample date", "date sampled", "sampled", "inspection date"), "time")
 _REQUIRED = {"unit": "", "time": ""}
-_LONG = Layout(
-    _SHARED | {"criterion": Kind.TEXT, "value": Kind.NUMBER, "measure": Kind.TEXT},
+_LONG = TableLayout(
+    _SHARED | {"criterion": CellKind.TEXT, "value": CellKind.NUMBER, "measure": CellKind.TEXT},
     _REQUIRED | {"criterion": "", "value": ""},
     _TIMES | {"test": "criterion", "result": "value", "units": "measure", "uom": "measure"},
 )
-_WIDE = Layout(
-    _SHARED | dict.fromkeys([*_TESTS, *_GASES], Kind.NUMBER),
+_WIDE = TableLayout(
+    _SHARED | dict.fromkeys([*_TESTS, *_GASES], CellKind.NUMBER),
     _REQUIRED,
     _TIMES
     | {"DP": "solid_insulation DP", "degree of polymerization": "solid_insulation DP"}
@@ -62,7 +62,7 @@ _WIDE = Layout(
 )
 
 
-def holds_inspections(source: Source, *, may_be_readings: bool = False) -> bool:
+def holds_inspections(source: TableSource, *, may_be_readings: bool = False) -> bool:
     """Whether a table has the columns of either form."""
     if _is_long(source):
         return True
@@ -72,7 +72,9 @@ def holds_inspections(source: Source, *, may_be_readings: bool = False) -> bool:
     return any(map(_is_test, headings)) or any(map(_unknown_measure, headings))
 
 
-def inspection_documents(source: Source, settings: Settings) -> Iterator[Document | RejectedRow]:
+def inspection_documents(
+    source: TableSource, settings: Settings
+) -> Iterator[Document | RejectedRow]:
     """An event's fields for each result. An empty cell of the wide form is no result."""
     is_long = _is_long(source)
     if not is_long and (faults := list(filter(None, map(_unknown_measure, _headings(source))))):
@@ -114,11 +116,11 @@ def _total_gas_ppm(fields: dict[str, Any]) -> float:
     return total_ppm
 
 
-def _headings(source: Source, layout: Layout = _WIDE) -> list[str]:
+def _headings(source: TableSource, layout: TableLayout = _WIDE) -> list[str]:
     return next((list(block.headings) for block in source.blocks(layout)), [])
 
 
-def _is_long(source: Source) -> bool:
+def _is_long(source: TableSource) -> bool:
     keys = {heading_key(heading) for heading in _headings(source, _LONG)}
     return "criterion" in keys or ("test" in keys and bool(keys & {"value", "result"}))
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from topoil.clock import wall_ms
 from topoil.files.formats.events import events_in, holds_events, mixed_documents, take_documents
-from topoil.files.formats.readings import Choices, readings_in
+from topoil.files.formats.readings import ColumnChoices, readings_in
 from topoil.files.tables.blocks import RejectedRow
 from topoil.files.tables.sources import open_source
 from topoil.schemas.events import Event
@@ -14,7 +14,7 @@ from topoil.schemas.settings import Settings
 
 
 def read_contents(
-    path: Path, settings: Settings, choices: Choices, *, only_events: bool = False
+    path: Path, settings: Settings, choices: ColumnChoices, *, only_events: bool = False
 ) -> Iterator[RejectedRow | Event | Batch]:
     """Every row once, whatever its unit: events before readings, and each in order of time.
 

@@ -12,9 +12,9 @@ from topoil.files.formats.events import TYPE_KEY
 from topoil.files.formats.time_order import TimeOrder
 from topoil.files.settings import nearest
 from topoil.files.tables.blocks import RejectedRow
-from topoil.files.tables.headings import Kind, Layout, heading_key
-from topoil.files.tables.reader import Chunk, TableReader
-from topoil.files.tables.sources import Source
+from topoil.files.tables.headings import CellKind, TableLayout, heading_key
+from topoil.files.tables.reader import CleanBlock, TableReader
+from topoil.files.tables.sources import TableSource
 from topoil.inputs.columns import COLUMNS, take_columns
 from topoil.schemas.intake import Intake
 from topoil.schemas.measures import LOAD, MEASURES, PHASE_SUFFIXES
@@ -23,10 +23,10 @@ from topoil.schemas.settings import Settings
 
 log = logging.getLogger(__name__)
 
-_KINDS = dict.fromkeys(COLUMNS, Kind.NUMBER) | {
-    "unit": Kind.ID,
-    "time": Kind.TIME,
-    "status": Kind.TEXT,
+_KINDS = dict.fromkeys(COLUMNS, CellKind.NUMBER) | {
+    "unit": CellKind.ID,
+    "time": CellKind.TIME,
+    "status": CellKind.TEXT,
 }
 _ALIASES = {
     **{
@@ -52,7 +52,7 @@ _HEAT_EVIDENCE = ("load_", "top_oil_c", "hot_spot_c")
 
 
 @dataclass(frozen=True)
-class Choices:
+class ColumnChoices:
     """What the user says about a file of readings."""
 
     mapping: Mapping[str, str] = field(default_factory=dict)
@@ -64,7 +64,7 @@ class Choices:
 
 
 def readings_in(
-    source: Source, settings: Settings, intake: Intake, choices: Choices
+    source: TableSource, settings: Settings, intake: Intake, choices: ColumnChoices
 ) -> Iterator[Batch | RejectedRow]:
     """The rows that cannot be used, then the rest in order of time, with their lines as origins.
 
@@ -94,7 +94,7 @@ def readings_in(
         raise TopoilError(f"{source.name} cannot be read and sorted in {folder}: {error}") from None
 
 
-def _constants(choices: Choices, intake: Intake) -> dict[str, str]:
+def _constants(choices: ColumnChoices, intake: Intake) -> dict[str, str]:
     constants = {}
     for name, value, check in (
         ("unit", choices.unit, intake.unit),
@@ -109,9 +109,9 @@ def _constants(choices: Choices, intake: Intake) -> dict[str, str]:
     return constants
 
 
-def _layout(choices: Choices, constants: Mapping[str, str]) -> Layout:
+def _layout(choices: ColumnChoices, constants: Mapping[str, str]) -> TableLayout:
     required = {name: advice for name, advice in _ADVICE.items() if name not in constants}
-    layout = Layout(_KINDS, required, _ALIASES, choices.mapping, TYPE_KEY)
+    layout = TableLayout(_KINDS, required, _ALIASES, choices.mapping, TYPE_KEY)
     for name in choices.mapping:
         if heading_key(name) not in layout.meanings:
             raise InputError(
@@ -131,7 +131,7 @@ def _zeros_hint(unit: object, intake: Intake) -> str:
 
 
 def _take(
-    chunk: Chunk, constants: Mapping[str, str], intake: Intake
+    chunk: CleanBlock, constants: Mapping[str, str], intake: Intake
 ) -> tuple[Batch, list[RejectedRow]]:
     count = len(chunk.lines)
     columns = chunk.columns | {name: [value] * count for name, value in constants.items()}

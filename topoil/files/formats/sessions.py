@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from topoil.files.tables.blocks import RejectedRow
-from topoil.files.tables.headings import Kind, Layout
+from topoil.files.tables.headings import CellKind, TableLayout
 from topoil.files.tables.json_rows import Document
 from topoil.schemas.base import faults_of
 from topoil.schemas.charging import Session
@@ -26,9 +26,14 @@ _MOMENTS = {
 _ENERGIES = ("", "total", "energy", "total energy", "energy delivered", "energy consumed", "usage")
 _IDS = ("session", "session id", "transaction id", "charging event", "plug in event id", "cdr id")
 
-SESSIONS = Layout(
-    {"id": Kind.TEXT, "unit": Kind.ID}
-    | {"arrival": Kind.TIME, "departure": Kind.TIME, "kwh": Kind.NUMBER, "wh": Kind.NUMBER},
+SESSIONS = TableLayout(
+    {"id": CellKind.TEXT, "unit": CellKind.ID}
+    | {
+        "arrival": CellKind.TIME,
+        "departure": CellKind.TIME,
+        "kwh": CellKind.NUMBER,
+        "wh": CellKind.NUMBER,
+    },
     {"arrival": ": head it arrival, start time or connection time"},
     {
         f"{word} {suffix}": field

@@ -6,7 +6,13 @@ from typing import Any
 
 from topoil.errors import InputError
 from topoil.files.formats.networks import checked_network
-from topoil.files.importers.circuit import Circuit, Draw, ImportChoices, Line, Windings
+from topoil.files.importers.circuit import (
+    ImportChoices,
+    ImportedCircuit,
+    ImportedLine,
+    ImportedLoad,
+    ImportedTransformer,
+)
 from topoil.files.importers.feeders import FoundFeeder, find_banks, find_feeders
 from topoil.files.importers.simplify import collapse_switches, fold_protectors, merge_parallels
 from topoil.schemas.network import Network
@@ -19,7 +25,9 @@ _SAME_ANGLE_DEGREES = 0.01
 _DIGITS = 10
 
 
-def assemble(circuit: Circuit, place: str, choices: ImportChoices) -> tuple[Network, list[str]]:
+def assemble(
+    circuit: ImportedCircuit, place: str, choices: ImportChoices
+) -> tuple[Network, list[str]]:
     """The network and the assumptions behind it. Raises `InputError` with every fault."""
     if not circuit.sources:
         circuit.faults.append("there is no source in service")
@@ -41,12 +49,12 @@ def assemble(circuit: Circuit, place: str, choices: ImportChoices) -> tuple[Netw
     return checked_network(_rounded(document), place), circuit.assumptions()
 
 
-def _stop_on_faults(circuit: Circuit, place: str) -> None:
+def _stop_on_faults(circuit: ImportedCircuit, place: str) -> None:
     if circuit.faults:
         raise InputError.listing(place, circuit.faults)
 
 
-def _check_angles(circuit: Circuit) -> None:
+def _check_angles(circuit: ImportedCircuit) -> None:
     """A network has no phase shifts, which is exact only if they cancel around every loop."""
     steps: dict[str, list[tuple[str, float]]] = defaultdict(list)
     links = [(line.buses, 0.0) for line in circuit.lines if not line.open]
@@ -70,7 +78,7 @@ def _check_angles(circuit: Circuit) -> None:
                 return
 
 
-def _count_customers(circuit: Circuit, total: int | None) -> None:
+def _count_customers(circuit: ImportedCircuit, total: int | None) -> None:
     """Share `total` among the loads: as the model shares its own customers, or else by kW."""
     weights: list[float] = [load.customers for load in circuit.loads]
     if any(weights):
@@ -93,7 +101,7 @@ def _count_customers(circuit: Circuit, total: int | None) -> None:
 
 
 def _document(
-    circuit: Circuit, banks: list[Windings], feeders: list[FoundFeeder]
+    circuit: ImportedCircuit, banks: list[ImportedTransformer], feeders: list[FoundFeeder]
 ) -> dict[str, Any]:
     others = [t for t in circuit.transformers if t not in banks]
     feeder_of = {bank: feeder.id for feeder in feeders for bank in feeder.banks}
@@ -126,7 +134,7 @@ def _ohms(z_ohm: complex) -> dict[str, float]:
     return {"r_ohm": z_ohm.real, "x_ohm": z_ohm.imag}
 
 
-def _cable(line: Line) -> dict[str, Any]:
+def _cable(line: ImportedLine) -> dict[str, Any]:
     return {
         "id": line.id,
         "from_bus": line.buses[0],
@@ -138,7 +146,7 @@ def _cable(line: Line) -> dict[str, Any]:
     }
 
 
-def _transformer(circuit: Circuit, windings: Windings) -> dict[str, Any]:
+def _transformer(circuit: ImportedCircuit, windings: ImportedTransformer) -> dict[str, Any]:
     primary_pu, secondary_pu = (windings.kv[at] / circuit.kv[windings.buses[at]] for at in (0, 1))
     z_pct = windings.z_pct * secondary_pu**2
     return {
@@ -152,7 +160,7 @@ def _transformer(circuit: Circuit, windings: Windings) -> dict[str, Any]:
     }
 
 
-def _draw(draw: Draw) -> dict[str, Any]:
+def _draw(draw: ImportedLoad) -> dict[str, Any]:
     return {"id": draw.id, "bus": draw.bus, "kw": draw.kva.real, "kvar": draw.kva.imag}
 
 

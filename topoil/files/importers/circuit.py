@@ -26,7 +26,7 @@ class ImportChoices:
 
 
 @dataclass(eq=False)
-class Line:
+class ImportedLine:
     """A line, or a switch."""
 
     id: str
@@ -41,7 +41,7 @@ class Line:
 
 
 @dataclass(eq=False)
-class Windings:
+class ImportedTransformer:
     """A two-winding transformer, primary first."""
 
     id: str
@@ -55,7 +55,7 @@ class Windings:
 
 
 @dataclass
-class Supply:
+class ImportedSource:
     """A source."""
 
     id: str
@@ -66,7 +66,7 @@ class Supply:
 
 
 @dataclass
-class Draw:
+class ImportedLoad:
     """A load or a shunt."""
 
     id: str
@@ -76,18 +76,18 @@ class Draw:
 
 
 @dataclass
-class Circuit:
+class ImportedCircuit:
     """Everything that was read from a model, and what has to be said about it."""
 
     name: str
     kv: dict[str, float] = field(default_factory=dict)
     """Each bus's nominal voltage."""
     places: dict[str, tuple[float, float]] = field(default_factory=dict)
-    sources: list[Supply] = field(default_factory=list)
-    lines: list[Line] = field(default_factory=list)
-    transformers: list[Windings] = field(default_factory=list)
-    loads: list[Draw] = field(default_factory=list)
-    shunts: list[Draw] = field(default_factory=list)
+    sources: list[ImportedSource] = field(default_factory=list)
+    lines: list[ImportedLine] = field(default_factory=list)
+    transformers: list[ImportedTransformer] = field(default_factory=list)
+    loads: list[ImportedLoad] = field(default_factory=list)
+    shunts: list[ImportedLoad] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
     _notes: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
 
@@ -108,7 +108,7 @@ class Circuit:
         """The impedance at a bus's voltage below which a switch makes no difference."""
         return max(_NEGLIGIBLE_OHM, _NEGLIGIBLE_OHM_PER_KV2 * self.kv[bus] ** 2)
 
-    def is_negligible(self, line: Line) -> bool:
+    def is_negligible(self, line: ImportedLine) -> bool:
         """Whether a line's two buses are in effect one."""
         limit = self.negligible_ohm(line.buses[0]) if line.is_switch else _NEGLIGIBLE_OHM
         return abs(line.z_ohm) < limit

@@ -5,7 +5,7 @@ from collections import defaultdict, deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from topoil.files.importers.circuit import Circuit, Line, Windings
+from topoil.files.importers.circuit import ImportedCircuit, ImportedLine, ImportedTransformer
 from topoil.files.importers.simplify import attachments, other_end
 from topoil.schemas.network_faults import Graph
 
@@ -13,8 +13,8 @@ _LOW_VOLTAGE_KV = 1.0
 _REGULATOR_RATIO = 1.2
 """A transformer with a smaller ratio regulates a voltage and does not start a new level."""
 
-_Branch = Line | Windings
-_Routes = dict[Windings, list[Line]]
+_Branch = ImportedLine | ImportedTransformer
+_Routes = dict[ImportedTransformer, list[ImportedLine]]
 """For each bank, the lines from its substation to its primary."""
 
 
@@ -23,12 +23,12 @@ class FoundFeeder:
     """A feeder, with the line whose current is its load."""
 
     id: str
-    head: Line
+    head: ImportedLine
     rating_a: float
-    banks: list[Windings]
+    banks: list[ImportedTransformer]
 
 
-def find_banks(circuit: Circuit) -> list[Windings]:
+def find_banks(circuit: ImportedCircuit) -> list[ImportedTransformer]:
     """The transformers down to low voltage or, if there are none, those that feed no other."""
     kv, transformers = circuit.kv, circuit.transformers
     banks = [t for t in transformers if kv[t.buses[0]] > _LOW_VOLTAGE_KV >= kv[t.buses[1]]]
@@ -45,7 +45,7 @@ def find_banks(circuit: Circuit) -> list[Windings]:
 
 
 def find_feeders(
-    circuit: Circuit, banks: list[Windings], given: Mapping[str, str]
+    circuit: ImportedCircuit, banks: list[ImportedTransformer], given: Mapping[str, str]
 ) -> list[FoundFeeder]:
     """The `given` feeders or else F1, F2 and so on, in the model's order of their breakers."""
     stations = _routes(circuit, banks)
@@ -67,17 +67,17 @@ def find_feeders(
     return feeders
 
 
-def _routes(circuit: Circuit, banks: list[Windings]) -> list[_Routes]:
+def _routes(circuit: ImportedCircuit, banks: list[ImportedTransformer]) -> list[_Routes]:
     """The routes from each substation bus."""
     parents = _tree(circuit, [t for t in circuit.transformers if t not in banks])
     stations: dict[str, _Routes] = defaultdict(dict)
     for bank in banks:
-        bus, route = bank.buses[0], list[Line]()
+        bus, route = bank.buses[0], list[ImportedLine]()
         if bus not in parents:
             circuit.faults.append(f"bank {bank.id}: no source reaches its primary bus {bus}")
             continue
         while branch := parents[bus]:
-            if isinstance(branch, Line):
+            if isinstance(branch, ImportedLine):
                 route.append(branch)
             elif branch.kv[0] > _REGULATOR_RATIO * branch.kv[1]:
                 break
@@ -86,7 +86,9 @@ def _routes(circuit: Circuit, banks: list[Windings]) -> list[_Routes]:
     return list(stations.values())
 
 
-def _tree(circuit: Circuit, transformers: list[Windings]) -> dict[str, _Branch | None]:
+def _tree(
+    circuit: ImportedCircuit, transformers: list[ImportedTransformer]
+) -> dict[str, _Branch | None]:
     """The branch by which a source reaches each bus. An open one is taken only as a last resort."""
     branches: dict[str, list[_Branch]] = defaultdict(list)
     every: list[_Branch] = [*circuit.lines, *transformers]
@@ -101,14 +103,14 @@ def _tree(circuit: Circuit, transformers: list[Windings]) -> dict[str, _Branch |
         if bus not in parents:
             parents[bus] = parent
             for branch in branches[bus]:
-                is_open = isinstance(branch, Line) and branch.open
+                is_open = isinstance(branch, ImportedLine) and branch.open
                 (opened if is_open else closed).append((other_end(branch, bus), branch))
     return parents
 
 
-def _heads(circuit: Circuit, routes: _Routes) -> dict[Windings, Line]:
+def _heads(circuit: ImportedCircuit, routes: _Routes) -> dict[ImportedTransformer, ImportedLine]:
     """Each bank's first breaker beyond the busbar, or its first line if a neighbour has none."""
-    outlets: dict[Line, _Routes] = defaultdict(dict)
+    outlets: dict[ImportedLine, _Routes] = defaultdict(dict)
     heads = {}
     for bank, route in _beyond_busbar(routes).items():
         if route:
@@ -133,14 +135,14 @@ def _beyond_busbar(routes: _Routes) -> _Routes:
     return rest if is_main_breaker or all(map(_breaker, rest.values())) else routes
 
 
-def _breaker(route: list[Line]) -> Line | None:
+def _breaker(route: list[ImportedLine]) -> ImportedLine | None:
     """The first switch, unless it is at the bank and so is the bank's own disconnect."""
     return next((line for line in route[:-1] if line.is_switch or line.has_switch), None)
 
 
-def _add_breaker(circuit: Circuit, bank: Windings) -> Line:
+def _add_breaker(circuit: ImportedCircuit, bank: ImportedTransformer) -> ImportedLine:
     busbar, terminal = bank.buses[0], f"{bank.id} primary"
-    breaker = Line(f"{bank.id} breaker", (busbar, terminal), 0j, is_switch=True)
+    breaker = ImportedLine(f"{bank.id} breaker", (busbar, terminal), 0j, is_switch=True)
     circuit.kv[terminal] = circuit.kv[busbar]
     circuit.lines.append(breaker)
     bank.buses = terminal, bank.buses[1]
@@ -149,10 +151,10 @@ def _add_breaker(circuit: Circuit, bank: Windings) -> Line:
 
 
 def _given_heads(
-    circuit: Circuit, routes: _Routes, given: Mapping[str, str]
-) -> tuple[dict[Line, str], dict[Windings, Line]]:
+    circuit: ImportedCircuit, routes: _Routes, given: Mapping[str, str]
+) -> tuple[dict[ImportedLine, str], dict[ImportedTransformer, ImportedLine]]:
     lines = {line.id.lower(): line for line in circuit.lines}
-    names: dict[Line, str] = {}
+    names: dict[ImportedLine, str] = {}
     for name, head in given.items():
         if (line := lines.get(head.lower())) is None:
             circuit.faults.append(f"feeder {name}: the model has no line or switch {head}")
@@ -167,7 +169,9 @@ def _given_heads(
     return names, heads
 
 
-def _measured_line(circuit: Circuit, breaker: Line, routes: list[list[Line]]) -> Line:
+def _measured_line(
+    circuit: ImportedCircuit, breaker: ImportedLine, routes: list[list[ImportedLine]]
+) -> ImportedLine:
     """The cable in series with a closed breaker, which can stand for it, or else the breaker."""
     route = next((route for route in routes if breaker in route[:-1]), None)
     if route is None or breaker.open or not (breaker.is_switch or circuit.is_negligible(breaker)):
@@ -177,7 +181,9 @@ def _measured_line(circuit: Circuit, breaker: Line, routes: list[list[Line]]) ->
     return cable if is_in_series and not circuit.is_negligible(cable) else breaker
 
 
-def _rating_a(circuit: Circuit, name: str, head: Line, banks: list[Windings]) -> float:
+def _rating_a(
+    circuit: ImportedCircuit, name: str, head: ImportedLine, banks: list[ImportedTransformer]
+) -> float:
     if head.rating_a:
         circuit.assume("a feeder's rating is that of its first section", name)
         return head.rating_a

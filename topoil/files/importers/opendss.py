@@ -12,15 +12,15 @@ from numpy.typing import NDArray
 from topoil.errors import InputError
 from topoil.files.importers.assembly import assemble
 from topoil.files.importers.circuit import (
-    Circuit,
-    Draw,
     ImportChoices,
-    Line,
-    Supply,
-    Windings,
+    ImportedCircuit,
+    ImportedLine,
+    ImportedLoad,
+    ImportedSource,
+    ImportedTransformer,
     import_extra,
 )
-from topoil.files.importers.opendss_script import Script, engine_errors
+from topoil.files.importers.opendss_script import DssScript, engine_errors
 from topoil.schemas.network import Network
 from topoil.schemas.network_faults import Graph
 
@@ -47,26 +47,26 @@ def import_opendss(path: Path, choices: ImportChoices | None = None) -> tuple[Ne
     engine.Basic.AllowEditor(False)
     dss = engine.NewContext()
     with tempfile.TemporaryDirectory() as scratch, engine_errors(dss, str(path)):
-        script = Script(dss, path, Path(scratch))
+        script = DssScript(dss, path, Path(scratch))
         if not dss.Basic.NumCircuits():
             raise InputError(f"{path}: defines no circuit, so it is not an OpenDSS master file")
-        circuit = _Reader(dss, script).read()
+        circuit = _DssReader(dss, script).read()
     return assemble(circuit, str(path), choices or ImportChoices())
 
 
-class _Reader:
+class _DssReader:
     """Walks the engine's elements. Each method reads the one that is active."""
 
-    def __init__(self, dss: Any, script: Script) -> None:
+    def __init__(self, dss: Any, script: DssScript) -> None:
         self._dss, self._element, self._script = dss, dss.CktElement, script
-        self._circuit = Circuit(script.name(f"circuit.{dss.Circuit.Name()}"))
+        self._circuit = ImportedCircuit(script.name(f"circuit.{dss.Circuit.Name()}"))
         self._source_kv: dict[str, float] = {}
         self._winding_kv: list[tuple[str, float]] = []
         self._admittances: list[tuple[str, str, complex]] = []
-        self._single_phase: dict[str, Draw] = {}
+        self._single_phase: dict[str, ImportedLoad] = {}
         self._out: set[str] = set()
 
-    def read(self) -> Circuit:
+    def read(self) -> ImportedCircuit:
         """Solve the model once, so that its controls settle, and take it as it then stands."""
         dss, circuit = self._dss, self._circuit
         circuit.assume("the three phases are balanced: only the positive sequence is kept")
@@ -86,7 +86,7 @@ class _Reader:
         self._read_buses()
         for name, bus, siemens in self._admittances:
             kva = 1e3 * circuit.kv.get(bus, 0) ** 2 * siemens.conjugate()
-            circuit.shunts.append(Draw(name, bus, kva))
+            circuit.shunts.append(ImportedLoad(name, bus, kva))
         return circuit
 
     def _elements(self) -> Iterator[tuple[str, str]]:
@@ -119,7 +119,7 @@ class _Reader:
             self._read_load(name)
         elif kind in _GENERATION:
             kva = complex(*element.TotalPowers()[:2])
-            circuit.loads.append(Draw(f"{kind}.{name}", self._buses()[0], kva))
+            circuit.loads.append(ImportedLoad(f"{kind}.{name}", self._buses()[0], kva))
             circuit.assume("generation and storage are fixed at their solved output", name)
         elif kind in _CONTROLS:
             circuit.assume("controls stay as they settled, and do not act", f"{kind}.{name}")
@@ -134,14 +134,16 @@ class _Reader:
         loads.Name(name)
         scale = self._dss.Solution.LoadMult() if loads.Status() == _VARIABLE else 1.0
         kva = scale * complex(loads.kW(), loads.kvar())
-        self._circuit.loads.append(load := Draw(name, self._buses()[0], kva, loads.NumCust()))
+        self._circuit.loads.append(
+            load := ImportedLoad(name, self._buses()[0], kva, loads.NumCust())
+        )
         if self._element.NumPhases() < _PHASES:
             self._single_phase[name] = load
         if loads.Model() != _CONSTANT_POWER:
             self._circuit.assume("loads that vary with voltage are taken as constant power", name)
 
     def _sum_single_phase_loads(self) -> None:
-        sums: dict[str, Draw] = {}
+        sums: dict[str, ImportedLoad] = {}
         for load in self._single_phase.values():
             if (first := sums.setdefault(load.bus, load)) is not load:
                 first.kva += load.kva
@@ -183,13 +185,13 @@ class _Reader:
         sources.Name(name)
         kv = sources.BasekV()
         self._circuit.sources.append(
-            Supply(name, bus, kv * sources.PU(), sources.AngleDeg(), z_ohm)
+            ImportedSource(name, bus, kv * sources.PU(), sources.AngleDeg(), z_ohm)
         )
         self._source_kv[bus] = kv
 
     def _read_line(self, kind: str, name: str) -> None:
         own, across = self._admittance()
-        line = Line(
+        line = ImportedLine(
             name if kind == "line" else f"{kind}.{name}",
             self._buses(),
             _positive(np.linalg.inv(-across)),
@@ -224,9 +226,13 @@ class _Reader:
         lag = _DELTA_WYE_DEGREES * (deltas[0] != deltas[1])
         lag *= -1 if value("leadlag").lower() in ("lead", "euro") else 1
         z_pct, off = complex(sum(r_pct), unit.Xhl()), self._element.Name() in self._out
-        circuit.transformers.append(Windings(name, ends, kv, unit.kVA(), z_pct, lag, off))
+        circuit.transformers.append(
+            ImportedTransformer(name, ends, kv, unit.kVA(), z_pct, lag, off)
+        )
         if (core_pct := complex(float(value("%noloadloss")), float(value("%imag")))) and not off:
-            circuit.shunts.append(Draw(f"{name} core", ends[0], core_pct / 100 * unit.kVA()))
+            circuit.shunts.append(
+                ImportedLoad(f"{name} core", ends[0], core_pct / 100 * unit.kVA())
+            )
             circuit.assume("a transformer's no-load draw is a shunt on its primary bus", name)
 
     def _read_buses(self) -> None:

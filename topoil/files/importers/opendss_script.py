@@ -37,7 +37,7 @@ def engine_errors(dss: Any, place: str) -> Iterator[None]:
         raise InputError(f"{place}: OpenDSS says: {' '.join(str(error).split())}") from None
 
 
-class Script:
+class DssScript:
     """A script that has been run, and the way it spells its names."""
 
     def __init__(self, dss: Any, path: Path, scratch: Path) -> None:

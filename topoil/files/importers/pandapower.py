@@ -13,12 +13,12 @@ import pandas as pd
 from topoil.errors import InputError
 from topoil.files.importers.assembly import assemble
 from topoil.files.importers.circuit import (
-    Circuit,
-    Draw,
     ImportChoices,
-    Line,
-    Supply,
-    Windings,
+    ImportedCircuit,
+    ImportedLine,
+    ImportedLoad,
+    ImportedSource,
+    ImportedTransformer,
     import_extra,
 )
 from topoil.files.text import read_text
@@ -51,20 +51,20 @@ def import_pandapower(
 ) -> tuple[Network, list[str]]:
     """The network in a file, and the assumptions made."""
     net = read_net(path)
-    circuit = _Reader(net, net.name or path.name.partition(".")[0]).read()
+    circuit = _NetReader(net, net.name or path.name.partition(".")[0]).read()
     return assemble(circuit, str(path), choices or ImportChoices())
 
 
-class _Reader:
+class _NetReader:
     """Walks a net's tables. Each method reads one row."""
 
     def __init__(self, net: Any, name: str) -> None:
-        self._net, self._circuit = net, Circuit(name)
+        self._net, self._circuit = net, ImportedCircuit(name)
         self._buses: dict[int, _Row] = {}
         self._open_at: dict[tuple[str, int], set[int]] = {}
         """For each line or transformer that has switches, the buses at which it is open."""
 
-    def read(self) -> Circuit:
+    def read(self) -> ImportedCircuit:
         """Every element, or a fault for each that cannot be represented."""
         readers = {
             "bus": self._bus,
@@ -152,18 +152,20 @@ class _Reader:
         buses, is_out = self._ends(row, "bus", "element")
         z_ohm = cmath.rect(row.get("z_ohm", 0.0), _SWITCH_ANGLE)
         rating_a, is_open = 1e3 * row.get("in_ka", 0) or None, is_out or not row["closed"]
-        self._circuit.lines.append(Line(row["id"], buses, z_ohm, 0.0, rating_a, is_open, True))
+        self._circuit.lines.append(
+            ImportedLine(row["id"], buses, z_ohm, 0.0, rating_a, is_open, True)
+        )
 
     def _source(self, row: _Row) -> None:
         if self._is_wanted(row, "bus"):
             bus = self._at(row, "bus")
             kv = row["vm_pu"] * bus["vn_kv"]
-            self._circuit.sources.append(Supply(row["id"], bus["id"], kv, row["va_degree"]))
+            self._circuit.sources.append(ImportedSource(row["id"], bus["id"], kv, row["va_degree"]))
 
     def _line(self, row: _Row) -> None:
         buses, is_out = self._ends(row, "from_bus", "to_bus")
         km, count, key = row["length_km"], row["parallel"], ("l", row["index"])
-        line = Line(
+        line = ImportedLine(
             row["id"],
             buses,
             complex(row["r_ohm_per_km"], row["x_ohm_per_km"]) * km / count,
@@ -177,7 +179,7 @@ class _Reader:
         if len(closed_at) == 1 and line.charging_us and not is_out:
             bus = self._buses[closed_at.pop()]
             kva = -1e-3j * line.charging_us * bus["vn_kv"] ** 2
-            self._circuit.shunts.append(Draw(f"{line.id} charging", bus["id"], kva))
+            self._circuit.shunts.append(ImportedLoad(f"{line.id} charging", bus["id"], kva))
             self._circuit.assume("a line open at one end charges as a shunt at the other", line.id)
         if row.get("g_us_per_km"):
             self._circuit.assume("the leakage conductance of lines is left out", line.id)
@@ -191,21 +193,23 @@ class _Reader:
         kva, z_pct = 1e3 * row["sn_mva"] * row["parallel"], complex(row["vkr_percent"], x_pct)
         off = is_out or bool(self._open_at.get(("t", row["index"])))
         lag = row.get("shift_degree", 0.0)
-        circuit.transformers.append(Windings(name, buses, _tapped_kv(row), kva, z_pct, lag, off))
+        circuit.transformers.append(
+            ImportedTransformer(name, buses, _tapped_kv(row), kva, z_pct, lag, off)
+        )
         if row["parallel"] > 1:
             circuit.assume("a transformer's parallel units are one, with their whole rating", name)
         core_kw, core_kva = row["pfe_kw"] * row["parallel"], row["i0_percent"] / 100 * kva
         if (core_kw or core_kva) and not off:
             core = complex(core_kw, math.sqrt(max(0.0, core_kva**2 - core_kw**2)))
             scale = (circuit.kv[buses[0]] / _tapped_kv(row)[0]) ** 2
-            circuit.shunts.append(Draw(f"{name} core", buses[0], core * scale))
+            circuit.shunts.append(ImportedLoad(f"{name} core", buses[0], core * scale))
             circuit.assume("a transformer's no-load draw is a shunt on its primary bus", name)
 
     def _draw(self, row: _Row) -> None:
         if not self._is_wanted(row, "bus"):
             return
         kva = 1e3 * _DRAWS[row["table"]] * row["scaling"] * complex(row["p_mw"], row["q_mvar"])
-        self._circuit.loads.append(Draw(row["id"], self._at(row, "bus")["id"], kva))
+        self._circuit.loads.append(ImportedLoad(row["id"], self._at(row, "bus")["id"], kva))
         if any(share for column, share in row.items() if column.startswith("const_")):
             self._circuit.assume(
                 "loads that vary with voltage are taken as constant power", row["id"]
@@ -219,7 +223,7 @@ class _Reader:
         bus = self._at(row, "bus")
         scale = 1e3 * row["step"] * (bus["vn_kv"] / row.get("vn_kv", bus["vn_kv"])) ** 2
         kva = scale * complex(row["p_mw"], row["q_mvar"])
-        self._circuit.shunts.append(Draw(row["id"], bus["id"], kva))
+        self._circuit.shunts.append(ImportedLoad(row["id"], bus["id"], kva))
 
 
 def _tapped_kv(row: _Row) -> tuple[float, float]:

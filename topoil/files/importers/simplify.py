@@ -3,16 +3,22 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection
 
-from topoil.files.importers.circuit import Circuit, Draw, Line, Supply, Windings
+from topoil.files.importers.circuit import (
+    ImportedCircuit,
+    ImportedLine,
+    ImportedLoad,
+    ImportedSource,
+    ImportedTransformer,
+)
 from topoil.schemas.network_faults import Graph
 
 _EQUAL_SHARING = 1.05
 """The spread of voltage drops at rated current within which conductors fill up together."""
 
 
-def merge_parallels(circuit: Circuit, kept: Collection[Line] = ()) -> None:
+def merge_parallels(circuit: ImportedCircuit, kept: Collection[ImportedLine] = ()) -> None:
     """Make one line, named after the first, of those that join the same two buses."""
-    groups: dict[object, list[Line]] = defaultdict(list)
+    groups: dict[object, list[ImportedLine]] = defaultdict(list)
     for line in circuit.lines:
         is_apart = line in kept or not line.z_ohm
         groups[line if is_apart else (frozenset(line.buses), line.open)].append(line)
@@ -29,13 +35,13 @@ def merge_parallels(circuit: Circuit, kept: Collection[Line] = ()) -> None:
         first.rating_a = sum(ratings) if len(ratings) == len(lines) else None
 
 
-def attachments(circuit: Circuit) -> Counter[str]:
+def attachments(circuit: ImportedCircuit) -> Counter[str]:
     """How many elements each bus has."""
     counts = Counter(bus for branch in _branches(circuit) for bus in branch.buses)
     return counts + Counter(element.bus for element in _on_one_bus(circuit))
 
 
-def fold_protectors(circuit: Circuit, banks: list[Windings]) -> None:
+def fold_protectors(circuit: ImportedCircuit, banks: list[ImportedTransformer]) -> None:
     """Make a switch that is all there is on a bank's secondary a part of the bank."""
     counts = attachments(circuit)
     switches = {bus: line for line in circuit.lines if line.is_switch for bus in line.buses}
@@ -52,7 +58,7 @@ def fold_protectors(circuit: Circuit, banks: list[Windings]) -> None:
         circuit.assume("the switch on a bank's secondary is its protector", protector.id)
 
 
-def collapse_switches(circuit: Circuit, kept: Collection[Line]) -> None:
+def collapse_switches(circuit: ImportedCircuit, kept: Collection[ImportedLine]) -> None:
     """Make one bus of those that closed switches join. It takes the name of the busiest."""
     gone = set()
     for line in filter(circuit.is_negligible, circuit.lines):
@@ -79,14 +85,14 @@ def collapse_switches(circuit: Circuit, kept: Collection[Line]) -> None:
     circuit.lines = [line for line in circuit.lines if line not in gone]
 
 
-def other_end(branch: Line | Windings, bus: str) -> str:
+def other_end(branch: ImportedLine | ImportedTransformer, bus: str) -> str:
     """The bus across a branch from this one."""
     return branch.buses[branch.buses[0] == bus]
 
 
-def _branches(circuit: Circuit) -> list[Line | Windings]:
+def _branches(circuit: ImportedCircuit) -> list[ImportedLine | ImportedTransformer]:
     return [*circuit.lines, *circuit.transformers]
 
 
-def _on_one_bus(circuit: Circuit) -> list[Supply | Draw]:
+def _on_one_bus(circuit: ImportedCircuit) -> list[ImportedSource | ImportedLoad]:
     return [*circuit.sources, *circuit.loads, *circuit.shunts]

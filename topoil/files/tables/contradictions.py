@@ -6,12 +6,18 @@ import numpy as np
 
 from topoil.files.tables.blocks import Block
 from topoil.files.tables.cells import texts_in
-from topoil.files.tables.headings import SAYS_FAHRENHEIT, Kind, Layout, Meaning, heading_key
+from topoil.files.tables.headings import (
+    SAYS_FAHRENHEIT,
+    CellKind,
+    Meaning,
+    TableLayout,
+    heading_key,
+)
 
 _ROWS_OF_UNITS = 3
 
 
-def check_scales(block: Block, places: Mapping[Meaning, int], layout: Layout) -> None:
+def check_scales(block: Block, places: Mapping[Meaning, int], layout: TableLayout) -> None:
     """Raises `ValueError` if Fahrenheit is named anywhere near a heading that names no scale."""
     beside = any(meaning.is_fahrenheit for meaning in places)
     for meaning, place in places.items():
@@ -26,10 +32,10 @@ def check_scales(block: Block, places: Mapping[Meaning, int], layout: Layout) ->
             )
 
 
-def check_one_header(block: Block, places: Mapping[Meaning, int], layout: Layout) -> None:
+def check_one_header(block: Block, places: Mapping[Meaning, int], layout: TableLayout) -> None:
     """Raises `ValueError` at a second header with other columns, as in files that were joined."""
     for meaning, place in places.items():
-        if layout.kinds[meaning.field] is not Kind.TIME:
+        if layout.kinds[meaning.field] is not CellKind.TIME:
             continue
         cells, heading = block.column(place), block.headings[place]
         if isinstance(cells, np.ndarray) or heading not in cells:

@@ -9,7 +9,7 @@ from typing import IO
 from topoil.errors import InputError
 from topoil.files.limits import MAX_CELL_CHARACTERS, MAX_COLUMNS
 from topoil.files.tables.blocks import BLOCK_CHARACTERS, Block, RejectedRow, column_getter, is_blank
-from topoil.files.tables.headings import HEADER_WITHIN_ROWS, Header, Layout, find_header
+from topoil.files.tables.headings import HEADER_WITHIN_ROWS, Header, TableLayout, find_header
 
 _DELIMITERS = ",;\t|"
 _MOST_LINES_IN_A_ROW = 50
@@ -19,7 +19,7 @@ _Record = tuple[int, str, list[str] | None]
 """A row's place among the lines, its text, and its cells if its quotes are in order."""
 
 
-def find_dialect(text: IO[str], name: str, layout: Layout) -> tuple[str, Header]:
+def find_dialect(text: IO[str], name: str, layout: TableLayout) -> tuple[str, Header]:
     """The delimiter that shows the best header, and that header with its length in lines."""
     lines = list(islice(text, HEADER_WITHIN_ROWS))
     found = []

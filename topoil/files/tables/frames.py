@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 
 from topoil.files.tables.blocks import BLOCK_ROWS, Block
-from topoil.files.tables.headings import Layout
-from topoil.files.tables.sources import Source
+from topoil.files.tables.headings import TableLayout
+from topoil.files.tables.sources import TableSource
 from topoil.inputs.columns import Column
 
 
 @dataclass
-class FrameSource(Source):
+class FrameSource(TableSource):
     """A frame's columns, and the levels of its index that have a name or hold times."""
 
     frame: pd.DataFrame
 
-    def blocks(self, layout: Layout) -> Iterator[Block]:
+    def blocks(self, layout: TableLayout) -> Iterator[Block]:
         """Every row. The frame is not changed."""
         for start in range(0, max(len(self.frame), 1), BLOCK_ROWS):
             yield _block(self.frame.iloc[start : start + BLOCK_ROWS], start)

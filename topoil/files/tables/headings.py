@@ -27,7 +27,7 @@ SAYS_FAHRENHEIT = re.compile(
 _DEGREES = {"C": ("", "c", "degc", "celsius"), "F": ("f", "degf", "fahrenheit")}
 
 
-class Kind(Enum):
+class CellKind(Enum):
     """How a column's cells are cleaned."""
 
     ID = auto()
@@ -65,10 +65,10 @@ def heading_key(heading: object) -> str:
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """The columns that one kind of file may have."""
 
-    kinds: Mapping[str, Kind]
+    kinds: Mapping[str, CellKind]
     required: Mapping[str, str]
     """Each field that must have a column, with advice for when it has none."""
     aliases: Mapping[str, str] = field(default_factory=dict)
@@ -144,7 +144,7 @@ def _spellings(heading: str, name: str) -> Iterator[tuple[str, Meaning]]:
         yield stem + "k", Meaning(name)
 
 
-def find_header(rows: Sequence[Sequence[object]], layout: Layout) -> Header:
+def find_header(rows: Sequence[Sequence[object]], layout: TableLayout) -> Header:
     """The row, or pair of rows, with the most known headings. What is above it is a title."""
     texts = [["" if cell is None else str(cell).strip() for cell in row] for row in rows]
     best = Header(next((row for row in texts if any(row)), []), 0, 0)
@@ -161,7 +161,7 @@ def find_header(rows: Sequence[Sequence[object]], layout: Layout) -> Header:
     return best
 
 
-def _continues(upper: list[str], lower: list[str], layout: Layout) -> bool:
+def _continues(upper: list[str], lower: list[str], layout: TableLayout) -> bool:
     """A second row of headings holds phases or units, and leaves a known column's cell empty."""
     if not any(lower) or any(re.match(r"[-+.]?\d", cell) for cell in lower):
         return False
@@ -173,7 +173,7 @@ def _continues(upper: list[str], lower: list[str], layout: Layout) -> bool:
     )
 
 
-def _joined(upper: list[str], lower: list[str], layout: Layout) -> list[str]:
+def _joined(upper: list[str], lower: list[str], layout: TableLayout) -> list[str]:
     """Join two rows of headings. An upper one spans the empty cells to its right."""
     width = max(len(upper), len(lower))
     headings = []

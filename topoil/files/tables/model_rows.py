@@ -10,28 +10,35 @@ from pydantic import BaseModel, ValidationError
 
 from topoil.errors import InputError
 from topoil.files.tables.blocks import RejectedRow
-from topoil.files.tables.headings import Kind, Layout
+from topoil.files.tables.headings import CellKind, TableLayout
 from topoil.files.tables.json_rows import Document
 from topoil.files.tables.reader import TableReader
-from topoil.files.tables.sources import Source
+from topoil.files.tables.sources import TableSource
 from topoil.files.text import DAMAGED
 from topoil.schemas.base import faults_of, truths_as_numbers
 from topoil.schemas.settings import Settings
 
 Row = TypeVar("Row", bound=BaseModel)
 
-_KIND_OF_TYPE = {datetime: Kind.TIME, date: Kind.DATE, float: Kind.NUMBER, int: Kind.NUMBER}
+_KIND_OF_TYPE = {
+    datetime: CellKind.TIME,
+    date: CellKind.DATE,
+    float: CellKind.NUMBER,
+    int: CellKind.NUMBER,
+}
 _ROUNDED_ID = re.compile(r"\d[.,]\d+E\+\d\d")
 _FOOTERS = frozenset({"total", "totals", "grand total", "sum"})
 
 
-def column_kinds(models: Iterable[type[BaseModel]]) -> dict[str, Kind]:
+def column_kinds(models: Iterable[type[BaseModel]]) -> dict[str, CellKind]:
     """The kind of column for each field of the models."""
     kinds = {}
     for model in models:
         for name, field in model.model_fields.items():
             found = [_KIND_OF_TYPE[t] for t in _types(field.annotation) if t in _KIND_OF_TYPE]
-            kinds[name] = found[0] if found else Kind.ID if field.is_required() else Kind.TEXT
+            kinds[name] = (
+                found[0] if found else CellKind.ID if field.is_required() else CellKind.TEXT
+            )
     return kinds
 
 
@@ -43,7 +50,7 @@ def _types(annotation: Any) -> Iterator[type]:
 
 
 def table_documents(
-    source: Source, layout: Layout, settings: Settings, *, with_text: bool = True
+    source: TableSource, layout: TableLayout, settings: Settings, *, with_text: bool = True
 ) -> Iterator[Document | RejectedRow]:
     """Each row as the fields that it has a value for. Its original text is slow to rebuild."""
     for chunk in TableReader(source, layout, settings).chunks():
@@ -59,7 +66,7 @@ def table_documents(
 
 
 def read_rows(
-    source: Source, model: type[Row], settings: Settings, *, key: str | None = None
+    source: TableSource, model: type[Row], settings: Settings, *, key: str | None = None
 ) -> list[Row]:
     """Every row as a `model`, no two with the same `key`.
 
@@ -69,7 +76,7 @@ def read_rows(
     rows: list[Row] = []
     faults: list[tuple[int, str]] = []
     first_lines: dict[str, int] = {}
-    layout = Layout(column_kinds([model]), required)
+    layout = TableLayout(column_kinds([model]), required)
     for found in table_documents(source, layout, settings, with_text=False):
         if isinstance(found, RejectedRow):
             faults.append((found.line, f": {found.reason}"))
@@ -91,14 +98,14 @@ def read_rows(
     return rows
 
 
-def _suspect(name: str, fields: dict[str, Any], layout: Layout) -> str | None:
+def _suspect(name: str, fields: dict[str, Any], layout: TableLayout) -> str | None:
     """The fault in text that would pass validation, but is not what was meant."""
     if not isinstance(cell := fields[name], str):
         return None
     if DAMAGED in cell:
         return f"{name}: has a damaged character"
-    if layout.kinds[name] is Kind.ID and cell.lower().rstrip(":") in _FOOTERS:
+    if layout.kinds[name] is CellKind.ID and cell.lower().rstrip(":") in _FOOTERS:
         return f"{name}: {cell!r} looks like a row of totals: remove it"
-    if layout.kinds[name] in (Kind.ID, Kind.TEXT) and _ROUNDED_ID.fullmatch(cell):
+    if layout.kinds[name] in (CellKind.ID, CellKind.TEXT) and _ROUNDED_ID.fullmatch(cell):
         return f"{name}: a spreadsheet has rounded {cell!r}: save the ids as text"
     return None

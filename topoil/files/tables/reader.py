@@ -13,9 +13,9 @@ from topoil.files.tables.cells import clean_numbers, clean_text, map_cells, text
 from topoil.files.tables.contradictions import check_one_header, check_scales
 from topoil.files.tables.conventions import DateColumn, DecimalMark
 from topoil.files.tables.dates import DateReader, is_plain_iso, with_day
-from topoil.files.tables.headings import Kind, Layout, Meaning, heading_key
+from topoil.files.tables.headings import CellKind, Meaning, TableLayout, heading_key
 from topoil.files.tables.repeated_hour import RepeatedHours, is_repeated, local_time
-from topoil.files.tables.sources import JsonFile, Source
+from topoil.files.tables.sources import JsonFile, TableSource
 from topoil.inputs.columns import Column
 from topoil.schemas.settings import Settings
 
@@ -24,7 +24,7 @@ _LOOKS_MISSPELLED = 0.8
 
 
 @dataclass(frozen=True)
-class Chunk:
+class CleanBlock:
     """Some rows of a table. A missing value is `None`, or NaN in an array."""
 
     lines: Sequence[int]
@@ -37,22 +37,24 @@ class Chunk:
 class TableReader:
     """Reads a source's rows as the fields of a layout. It cleans cells, and validates none."""
 
-    def __init__(self, source: Source, layout: Layout, settings: Settings) -> None:
+    def __init__(self, source: TableSource, layout: TableLayout, settings: Settings) -> None:
         self._source = source
         self._layout = layout
         self._settings = settings
         self._is_json = isinstance(source, JsonFile)
-        numbers = [name for name, kind in layout.kinds.items() if kind is Kind.NUMBER]
+        numbers = [name for name, kind in layout.kinds.items() if kind is CellKind.NUMBER]
         self._decimal = DecimalMark(
             source.name,
             partial(self._scan, numbers),
             settings.files.decimal,
             source.point_is_decimal(layout),
         )
-        dates = [name for name, kind in layout.kinds.items() if kind in (Kind.TIME, Kind.DATE)]
+        dates = [
+            name for name, kind in layout.kinds.items() if kind in (CellKind.TIME, CellKind.DATE)
+        ]
         self._dates = {name: self._date_reader(name, dates) for name in dates}
 
-    def chunks(self) -> Iterator[Chunk]:
+    def chunks(self) -> Iterator[CleanBlock]:
         """Every row, in the file's order. Raises `InputError` where the file is ambiguous."""
         used: dict[str, bool] = {}
         rows_before, short_line = 0, None
@@ -65,7 +67,7 @@ class TableReader:
             }
             if "time" in columns and self._settings.zone != "UTC":
                 columns["time"] = self._settle_hours(columns, rows_before)
-            yield Chunk(block.lines, columns, block.text, block.rejected)
+            yield CleanBlock(block.lines, columns, block.text, block.rejected)
             rows_before += len(block.lines)
             short_line = short_line or block.short_line
         if used:
@@ -131,13 +133,13 @@ class TableReader:
 
     def _clean(self, meaning: Meaning, lines: Sequence[int], cells: Column) -> Column:
         kind = self._layout.kinds[meaning.field]
-        if kind is Kind.NUMBER:
+        if kind is CellKind.NUMBER:
             return clean_numbers(cells, meaning, self._decimal.of(lines, cells))
-        if kind is Kind.DATE:
+        if kind is CellKind.DATE:
             return map_cells(self._dates[meaning.field].date, cells)
-        if kind is not Kind.TIME:
-            texts = clean_text(cells, is_id=kind is Kind.ID)
-            if kind is Kind.TEXT and "NA" in texts and self._marks_gaps_with_na:
+        if kind is not CellKind.TIME:
+            texts = clean_text(cells, is_id=kind is CellKind.ID)
+            if kind is CellKind.TEXT and "NA" in texts and self._marks_gaps_with_na:
                 return [None if text == "NA" else text for text in texts]
             return texts
         if set(map(type, cells)) == {str} and is_plain_iso(set(cells)):
@@ -148,7 +150,7 @@ class TableReader:
     def _marks_gaps_with_na(self) -> bool:
         """NA can be a name, but not in a file that also has it in place of a number or a time."""
         kinds = self._layout.kinds
-        names = [name for name in kinds if kinds[name] not in (Kind.ID, Kind.TEXT)]
+        names = [name for name in kinds if kinds[name] not in (CellKind.ID, CellKind.TEXT)]
         return any("NA" in map(str.strip, texts_in(cells)) for _, cells in self._scan(names))
 
     def _settle_hours(self, columns: dict[str, Column], rows_before: int) -> Column:

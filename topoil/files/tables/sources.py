@@ -10,7 +10,7 @@ from topoil.errors import InputError
 from topoil.files.limits import MAX_ITEM_BYTES, MAX_ROW_BYTES, check_lines
 from topoil.files.tables.blocks import BLOCK_CHARACTERS, Block, RejectedRow
 from topoil.files.tables.delimited import delimited_blocks, find_dialect
-from topoil.files.tables.headings import Layout
+from topoil.files.tables.headings import TableLayout
 from topoil.files.tables.json_rows import (
     Document,
     array_documents,
@@ -27,22 +27,22 @@ _OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
 
 
 @dataclass
-class Source:
+class TableSource:
     """Where a table's rows come from. One pass over it may start in the middle of another."""
 
     name: str
 
-    def blocks(self, layout: Layout) -> Iterator[Block]:
+    def blocks(self, layout: TableLayout) -> Iterator[Block]:
         """Every row, from the start."""
         raise NotImplementedError
 
-    def point_is_decimal(self, layout: Layout) -> bool:
+    def point_is_decimal(self, layout: TableLayout) -> bool:
         """Whether the format itself says that 1.250 is not over a thousand."""
         return True
 
 
 @dataclass
-class _File(Source):
+class _OpenFile(TableSource):
     stream: IO[bytes]
 
     @contextmanager
@@ -56,7 +56,7 @@ class _File(Source):
 
 
 @dataclass
-class _TextFile(_File):
+class _TextFile(_OpenFile):
     encoding: str
 
     @contextmanager
@@ -67,14 +67,14 @@ class _TextFile(_File):
 
 @dataclass
 class _Delimited(_TextFile):
-    def blocks(self, layout: Layout) -> Iterator[Block]:
+    def blocks(self, layout: TableLayout) -> Iterator[Block]:
         with self._text() as text:
             delimiter, header = find_dialect(text, self.name, layout)
         yield Block(header.headings, (), lambda _: (), str, title=header.title)
         with self._text() as text:
             yield from delimited_blocks(text, delimiter, header)
 
-    def point_is_decimal(self, layout: Layout) -> bool:
+    def point_is_decimal(self, layout: TableLayout) -> bool:
         with self._text() as text:
             return find_dialect(text, self.name, layout)[0] == ","
 
@@ -93,27 +93,27 @@ class JsonFile(_TextFile):
             else:
                 yield from array_documents(text, self.name)
 
-    def blocks(self, layout: Layout) -> Iterator[Block]:
+    def blocks(self, layout: TableLayout) -> Iterator[Block]:
         """Every object as a row."""
         return document_blocks(self.documents(), layout.foreign_key)
 
 
 @dataclass
-class _Workbook(_File):
+class _Workbook(_OpenFile):
     sheet: str | None
 
-    def blocks(self, layout: Layout) -> Iterator[Block]:
+    def blocks(self, layout: TableLayout) -> Iterator[Block]:
         from topoil.files.tables.workbook import workbook_blocks  # openpyxl is slow to import
 
         with self._visit():
             yield from workbook_blocks(self.stream, self.name, layout, self.sheet)
 
-    def point_is_decimal(self, layout: Layout) -> bool:
+    def point_is_decimal(self, layout: TableLayout) -> bool:
         return False
 
 
 @contextmanager
-def open_source(path: Path | str, settings: FileSettings) -> Iterator[Source]:
+def open_source(path: Path | str, settings: FileSettings) -> Iterator[TableSource]:
     """Open CSV, TSV, xlsx, JSON Lines or a JSON array, plain or gzipped."""
     name = str(path)
     with open_bytes(Path(path)) as stream:

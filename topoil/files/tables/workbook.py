@@ -16,7 +16,7 @@ from openpyxl.utils.cell import range_boundaries
 from topoil.errors import InputError
 from topoil.files.limits import MAX_SHEET_ROWS, MIB, check_expansion
 from topoil.files.tables.blocks import BLOCK_ROWS, Block, column_getter, is_blank
-from topoil.files.tables.headings import HEADER_WITHIN_ROWS, Header, Layout, find_header
+from topoil.files.tables.headings import HEADER_WITHIN_ROWS, Header, TableLayout, find_header
 
 _LITERAL_IN_FORMAT = re.compile(r'"[^"]*"|\\.')
 _SCALE_IN_FORMAT = re.compile(r"[°º] ?([CF])\b")
@@ -25,7 +25,7 @@ _HALF_SECOND = timedelta(milliseconds=500)
 
 
 def workbook_blocks(
-    stream: IO[bytes], name: str, layout: Layout, sheet_name: str | None
+    stream: IO[bytes], name: str, layout: TableLayout, sheet_name: str | None
 ) -> Iterator[Block]:
     """The rows below the header, on the sheet that has the layout's columns."""
     with _reading(name):
@@ -59,7 +59,7 @@ def _reading(name: str) -> Iterator[None]:
 
 
 def _choose_sheet(
-    sheets: list[Any], name: str, layout: Layout, wanted: str | None
+    sheets: list[Any], name: str, layout: TableLayout, wanted: str | None
 ) -> tuple[Any, Header]:
     """`wanted` may be meant for another of the command's files, so it only breaks a tie."""
     if wanted and len(sheets) > 1 and all(sheet.title != wanted for sheet in sheets):

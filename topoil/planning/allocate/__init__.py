@@ -6,7 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from topoil.planning.allocate.reading import AllocationStudy, Component, ZoneRow, read_study
+from topoil.planning.allocate.reading import (
+    AllocationStudy,
+    MaintainedComponent,
+    ZoneRow,
+    read_study,
+)
 from topoil.planning.allocate.targets import Floats, Zone, allocate
 from topoil.planning.live import live_rows
 from topoil.planning.phrases import listed
@@ -48,19 +53,19 @@ def run(file: StudyFile, live: Engine | None) -> Report:
     return report
 
 
-def _as_live(row: Component, unit: dict[str, Any]) -> Component:
+def _as_live(row: MaintainedComponent, unit: dict[str, Any]) -> MaintainedComponent:
     """A unit that is already better than its floor stays as it is."""
     rate = unit["failure_rate"]
     return row.model_copy(update={"hazard": rate, "floor": min(row.floor, rate)})
 
 
-def _zone(study: AllocationStudy, zone: ZoneRow, members: list[Component]) -> Zone:
+def _zone(study: AllocationStudy, zone: ZoneRow, members: list[MaintainedComponent]) -> Zone:
     columns = np.array([(row.hazard, row.floor, study.hours_per_fault[row.id]) for row in members])
     return Zone(zone.cost, *columns.T)
 
 
 def _component_row(
-    study: AllocationStudy, row: Component, target: float, source: str | None
+    study: AllocationStudy, row: MaintainedComponent, target: float, source: str | None
 ) -> dict[str, Any]:
     return {
         "id": row.id,

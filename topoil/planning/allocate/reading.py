@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from topoil.planning.phrases import listed
 from topoil.planning.radial.feeder import (
     Amount,
-    Feeder,
+    FeederSection,
     FeederTerms,
     Positive,
-    Section,
+    RadialFeeder,
     Tie,
     checked_feeder,
     repeated,
@@ -19,7 +19,7 @@ from topoil.planning.study import StudyFile
 from topoil.schemas.base import Contract, Name
 
 
-class Component(Section):
+class MaintainedComponent(FeederSection):
     """Something that maintenance can improve, down to its `floor` of faults a year."""
 
     zone: Name
@@ -34,7 +34,7 @@ class ZoneRow(Contract):
     saidi_h: Amount | None = None
 
 
-class Terms(FeederTerms):
+class AllocateTerms(FeederTerms):
     """The study's own keys."""
 
     target_saidi_h: Amount
@@ -45,17 +45,17 @@ class AllocationStudy:
     """A study that has been read and checked."""
 
     target_saidi_h: float
-    components: list[Component]
+    components: list[MaintainedComponent]
     zones: list[ZoneRow]
     hours_per_fault: dict[str, float]
     """What one fault of each component adds to SAIDI."""
-    feeder: Feeder | None
+    feeder: RadialFeeder | None
 
 
 def read_study(file: StudyFile) -> AllocationStudy:
     """Raises `InputError` with every fault."""
-    components, zones = file.rows("components", Component), file.rows("zones", ZoneRow)
-    ties, terms = file.rows("ties", Tie), file.rest(Terms)
+    components, zones = file.rows("components", MaintainedComponent), file.rows("zones", ZoneRow)
+    ties, terms = file.rows("ties", Tie), file.rest(AllocateTerms)
     zones = zones or [ZoneRow(zone=name) for name in dict.fromkeys(c.zone for c in components)]
     file.faults += _faults(components, zones)
     feeder, hours = None, {}
@@ -73,7 +73,7 @@ def read_study(file: StudyFile) -> AllocationStudy:
     return AllocationStudy(terms.target_saidi_h, components, zones, hours, feeder)
 
 
-def _faults(components: list[Component], zones: list[ZoneRow]) -> Iterator[str]:
+def _faults(components: list[MaintainedComponent], zones: list[ZoneRow]) -> Iterator[str]:
     if not components:
         yield "components: has no rows"
     yield from repeated("zones", (zone.zone for zone in zones))
@@ -90,14 +90,14 @@ def _faults(components: list[Component], zones: list[ZoneRow]) -> Iterator[str]:
             yield f"zones, {zone.zone}: has a saidi_h, but none of its components has a hazard"
 
 
-def _given_hours(components: list[Component], zones: list[ZoneRow]) -> dict[str, float]:
+def _given_hours(components: list[MaintainedComponent], zones: list[ZoneRow]) -> dict[str, float]:
     """Where a zone's SAIDI is given, each of its faults counts the same."""
     hazards = _zone_hazards(components)
     given = {z.zone: z.saidi_h / (hazards[z.zone] or 1) for z in zones if z.saidi_h is not None}
     return {row.id: given[row.zone] for row in components if row.zone in given}
 
 
-def _zone_hazards(components: list[Component]) -> dict[str, float]:
+def _zone_hazards(components: list[MaintainedComponent]) -> dict[str, float]:
     hazards: dict[str, float] = {}
     for row in components:
         hazards[row.zone] = hazards.get(row.zone, 0.0) + row.hazard

@@ -7,30 +7,32 @@ from typing import NamedTuple
 HOURS_A_YEAR = 8760
 
 
-class Block(NamedTuple):
+class ReliabilityBlock(NamedTuple):
     """A component, or several reduced to one. Both figures are for a year in service."""
 
     failures: float
     outage_hours: float
 
 
-def in_series(blocks: Iterable[Block]) -> Block:
+def in_series(blocks: Iterable[ReliabilityBlock]) -> ReliabilityBlock:
     """Blocks that are all needed: equations 1 and 2 of Dehghanian and Fotuhi-Firuzabad.
 
-    >>> in_series([Block(0.25, 1.0), Block(0.5, 6.0)])
-    Block(failures=0.75, outage_hours=7.0)
+    >>> in_series([ReliabilityBlock(0.25, 1.0), ReliabilityBlock(0.5, 6.0)])
+    ReliabilityBlock(failures=0.75, outage_hours=7.0)
     """
     parts = list(blocks)
-    return Block(math.fsum(p.failures for p in parts), math.fsum(p.outage_hours for p in parts))
+    return ReliabilityBlock(
+        math.fsum(p.failures for p in parts), math.fsum(p.outage_hours for p in parts)
+    )
 
 
-def redundant(branches: Sequence[Sequence[Block]], needed: int = 1) -> Block:
+def redundant(branches: Sequence[Sequence[ReliabilityBlock]], needed: int = 1) -> ReliabilityBlock:
     """Branches of components in series, of which any `needed` carry the load.
 
     Exact in the steady state, for components that fail and are repaired independently. The supply
     is lost when a working branch fails while all the spare ones are out.
 
-    >>> pair = redundant([[Block(0.5, 5.0)], [Block(0.5, 5.0)]])
+    >>> pair = redundant([[ReliabilityBlock(0.5, 5.0)], [ReliabilityBlock(0.5, 5.0)]])
     >>> round(pair.failures, 6), round(pair.outage_hours / pair.failures, 2)
     (0.00057, 5.0)
     """
@@ -44,4 +46,4 @@ def redundant(branches: Sequence[Sequence[Block]], needed: int = 1) -> Block:
         flows = [up * a + down * b for a, b in zip([*working, 0], [0, *flows], strict=True)]
         chances = [up * a + down * b for a, b in zip([*chances, 0], [0, *chances], strict=True)]
     supplied, lost = math.fsum(chances[: spare + 1]), math.fsum(chances[spare + 1 :])
-    return Block(flows[spare] / supplied, HOURS_A_YEAR * lost / supplied)
+    return ReliabilityBlock(flows[spare] / supplied, HOURS_A_YEAR * lost / supplied)

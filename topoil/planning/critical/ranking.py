@@ -4,12 +4,12 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from topoil.planning.critical.blocks import Block, in_series, redundant
+from topoil.planning.critical.blocks import ReliabilityBlock, in_series, redundant
 
 _DIGITS = 12  # Criticalities that agree this far are equal, and keep the study's order.
 
 
-class Indices(NamedTuple):
+class LoadPointYear(NamedTuple):
     """A load point's year: interruptions, their hours, and the energy that each customer loses."""
 
     laifi: float
@@ -28,34 +28,34 @@ class Part(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Section:
+class SeriesSection:
     """One link of a supply: a single branch, or redundant ones."""
 
     name: str
     branches: list[list[Part]]
     needed: int = 1
 
-    def block(self, renewed: Collection[str] = ()) -> Block:
+    def block(self, renewed: Collection[str] = ()) -> ReliabilityBlock:
         """Its equivalent, with these components as new."""
         branches = [[_block(part, part.id in renewed) for part in row] for row in self.branches]
         return in_series(branches[0]) if len(branches) == 1 else redundant(branches, self.needed)
 
 
-class Step(NamedTuple):
+class RenewalStep(NamedTuple):
     """A place in the ranking: a component renewed alone, and with all those above it."""
 
     part: Part
-    alone: Indices
+    alone: LoadPointYear
     criticality: float
-    together: Indices
+    together: LoadPointYear
     cumulative: float
 
 
-class Supply:
+class SupplyPath:
     """The sections in series between the source and one load point."""
 
     def __init__(
-        self, sections: Sequence[Section], kw_per_customer: float, weights: Sequence[float]
+        self, sections: Sequence[SeriesSection], kw_per_customer: float, weights: Sequence[float]
     ) -> None:
         self.sections, self._kw, self._weights = sections, kw_per_customer, weights
         self._now = in_series(section.block() for section in sections)
@@ -71,7 +71,7 @@ class Supply:
             sum(w * (now - new) / now for w, now, new in terms if new is not None and new < now)
         )
 
-    def ranking(self) -> list[Step]:
+    def ranking(self) -> list[RenewalStep]:
         """Most critical first. In a redundant group the joint gain is less than the sum."""
         alone = [
             (section, part, self._indices(_renew(self._now, section, set(), part)))
@@ -84,14 +84,16 @@ class Supply:
         for section, part, own in alone:
             total = _renew(total, section, renewed, part)
             joint = self._indices(total)
-            steps.append(Step(part, own, self.criticality(own), joint, self.criticality(joint)))
+            steps.append(
+                RenewalStep(part, own, self.criticality(own), joint, self.criticality(joint))
+            )
         return steps
 
-    def _indices(self, total: Block) -> Indices:
-        return Indices(total.failures, total.outage_hours, total.outage_hours * self._kw)
+    def _indices(self, total: ReliabilityBlock) -> LoadPointYear:
+        return LoadPointYear(total.failures, total.outage_hours, total.outage_hours * self._kw)
 
 
-def count_critical(steps: Sequence[Step], threshold: float) -> int:
+def count_critical(steps: Sequence[RenewalStep], threshold: float) -> int:
     """How many from the top reach the threshold (equation 8), or else all that gain anything."""
     goal = min(threshold, steps[-1].cumulative)
     gains = [0.0, *(step.cumulative for step in steps)]
@@ -103,14 +105,16 @@ def meets(value: float, target: float) -> bool:
     return round(value - target, _DIGITS) <= 0
 
 
-def _block(part: Part, as_new: bool) -> Block:
+def _block(part: Part, as_new: bool) -> ReliabilityBlock:
     rate = part.new_rate if as_new else part.rate
-    return Block(rate, rate * part.repair_hours)
+    return ReliabilityBlock(rate, rate * part.repair_hours)
 
 
-def _renew(total: Block, section: Section, renewed: set[str], part: Part) -> Block:
+def _renew(
+    total: ReliabilityBlock, section: SeriesSection, renewed: set[str], part: Part
+) -> ReliabilityBlock:
     """Add a component to those renewed, and give the supply's new total."""
     before = section.block(renewed)
     renewed.add(part.id)
     changes = zip(total, before, section.block(renewed), strict=True)
-    return Block(*(max(whole - (old - new), 0.0) for whole, old, new in changes))
+    return ReliabilityBlock(*(max(whole - (old - new), 0.0) for whole, old, new in changes))

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import Field, field_validator
 
 from topoil.planning.critical.blocks import HOURS_A_YEAR
-from topoil.planning.critical.ranking import Part, Section, Supply
+from topoil.planning.critical.ranking import Part, SeriesSection, SupplyPath
 from topoil.planning.live import live_rows
 from topoil.planning.study import StudyFile
 from topoil.processors.condition.rates import GRADE_DETERIORATION, failure_rate, rate_curve
@@ -34,7 +34,7 @@ class LoadPoint(Contract):
         return self.target_laifi, self.target_laidi_h, self.target_eens_kwh
 
 
-class Component(Contract):
+class CriticalComponent(Contract):
     """A component's figures, and its place in the supply of some load points, or of all."""
 
     id: Name
@@ -54,7 +54,7 @@ class Component(Contract):
         return names
 
 
-class Terms(Contract):
+class CriticalTerms(Contract):
     """A study's own keys."""
 
     weights: tuple[_Weight, _Weight, _Weight] = (2, 4, 4)
@@ -72,15 +72,15 @@ class Terms(Contract):
 class CriticalStudy:
     """A study that has been read and checked."""
 
-    terms: Terms
-    supplies: dict[LoadPoint, Supply]
+    terms: CriticalTerms
+    supplies: dict[LoadPoint, SupplyPath]
     parts: dict[str, Part]
 
 
 def read_study(file: StudyFile, live: Engine | None) -> CriticalStudy:
     """Raises `InputError` with every fault."""
-    points, rows = file.rows("load_points", LoadPoint), file.rows("components", Component)
-    terms = file.rest(Terms)
+    points, rows = file.rows("load_points", LoadPoint), file.rows("components", CriticalComponent)
+    terms = file.rest(CriticalTerms)
     rates = {name: row["failure_rate"] for name, row in live_rows(live, _ids(rows)).items()}
     file.faults += _point_faults(points)
     file.faults += [f"components: {fault}" for fault in _component_faults(rows, points, rates)]
@@ -94,12 +94,12 @@ def read_study(file: StudyFile, live: Engine | None) -> CriticalStudy:
         file.faults += [f"load point {point.id!r}: {fault}" for fault in _supply_faults(own)]
         if not file.faults:
             kw_per_customer = point.load_kw / point.customers
-            supplies[point] = Supply(_sections(own, parts), kw_per_customer, terms.weights)
+            supplies[point] = SupplyPath(_sections(own, parts), kw_per_customer, terms.weights)
     file.check()
     return CriticalStudy(terms, supplies, parts)
 
 
-def _part(row: Component, live_rate: float | None, healthy_rate: float) -> Part:
+def _part(row: CriticalComponent, live_rate: float | None, healthy_rate: float) -> Part:
     """A live rate goes with the pipeline's own rate as new, so that the two share a scale."""
     if live_rate is not None:
         return Part(row.id, live_rate, min(live_rate, healthy_rate), row.repair_hours, "pipeline")
@@ -107,31 +107,31 @@ def _part(row: Component, live_rate: float | None, healthy_rate: float) -> Part:
     return Part(row.id, row.failure_rate, row.new_failure_rate, row.repair_hours, "study")
 
 
-def _sections(rows: list[Component], parts: dict[str, Part]) -> list[Section]:
-    sections = [Section(row.id, [[parts[row.id]]]) for row in rows if row.group is None]
+def _sections(rows: list[CriticalComponent], parts: dict[str, Part]) -> list[SeriesSection]:
+    sections = [SeriesSection(row.id, [[parts[row.id]]]) for row in rows if row.group is None]
     for name, members in _groups(rows).items():
         branches = [[parts[row.id] for row in branch] for branch in _branches(members)]
-        sections.append(Section(name, branches, max(row.needed or 1 for row in members)))
+        sections.append(SeriesSection(name, branches, max(row.needed or 1 for row in members)))
     return sections
 
 
-def _groups(rows: list[Component]) -> dict[str, list[Component]]:
-    groups: dict[str, list[Component]] = {}
+def _groups(rows: list[CriticalComponent]) -> dict[str, list[CriticalComponent]]:
+    groups: dict[str, list[CriticalComponent]] = {}
     for row in rows:
         if row.group is not None:
             groups.setdefault(row.group, []).append(row)
     return groups
 
 
-def _branches(members: list[Component]) -> list[list[Component]]:
+def _branches(members: list[CriticalComponent]) -> list[list[CriticalComponent]]:
     """A member that names no branch is a branch of its own."""
-    branches: dict[str | int, list[Component]] = {}
+    branches: dict[str | int, list[CriticalComponent]] = {}
     for number, row in enumerate(members):
         branches.setdefault(row.branch or number, []).append(row)
     return list(branches.values())
 
 
-def _ids(rows: list[Component] | list[LoadPoint]) -> list[str]:
+def _ids(rows: list[CriticalComponent] | list[LoadPoint]) -> list[str]:
     return [row.id for row in rows]
 
 
@@ -145,7 +145,7 @@ def _point_faults(points: list[LoadPoint]) -> list[str]:
 
 
 def _component_faults(
-    rows: list[Component], points: list[LoadPoint], live_rates: dict[str, float]
+    rows: list[CriticalComponent], points: list[LoadPoint], live_rates: dict[str, float]
 ) -> list[str]:
     faults, known = [], set(_ids(points))
     firsts: dict[str, tuple[float | None, ...]] = {}
@@ -167,7 +167,7 @@ def _component_faults(
     return faults
 
 
-def _supply_faults(rows: list[Component]) -> list[str]:
+def _supply_faults(rows: list[CriticalComponent]) -> list[str]:
     faults = _repeats(_ids(rows)) if rows else ["no component supplies it"]
     for name, members in _groups(rows).items():
         count, needs = len(_branches(members)), {row.needed for row in members if row.needed}

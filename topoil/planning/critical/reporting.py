@@ -3,7 +3,13 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from topoil.planning.critical.ranking import Indices, Step, Supply, count_critical, meets
+from topoil.planning.critical.ranking import (
+    LoadPointYear,
+    RenewalStep,
+    SupplyPath,
+    count_critical,
+    meets,
+)
 from topoil.planning.critical.reading import CriticalStudy, LoadPoint, read_study
 from topoil.planning.report import Chart, Report, Rows, shown
 from topoil.planning.study import StudyFile
@@ -42,7 +48,7 @@ def run(file: StudyFile, live: Engine | None) -> Report:
 class _Finding:
     """One load point's ranking, and how much of it is critical."""
 
-    def __init__(self, point: LoadPoint, supply: Supply, margin: float) -> None:
+    def __init__(self, point: LoadPoint, supply: SupplyPath, margin: float) -> None:
         self.point, self._supply, self.steps = point, supply, supply.ranking()
         self._has_target = any(target is not None for target in point.targets)
         self._wanted = supply.criticality(point.targets)
@@ -134,7 +140,7 @@ class _Finding:
             f"where {shown(self._threshold)} is asked"
         )
 
-    def _missed(self, indices: Indices) -> str:
+    def _missed(self, indices: LoadPointYear) -> str:
         return "; ".join(
             f"{name} {shown(value)} against a target of {shown(target)}"
             for name, value, target in zip(_INDEX_NAMES, indices, self.point.targets, strict=True)
@@ -142,7 +148,7 @@ class _Finding:
         )
 
 
-def _named(steps: Sequence[Step]) -> str:
+def _named(steps: Sequence[RenewalStep]) -> str:
     names = [step.part.id for step in steps[:_MOST_NAMED]]
     if len(steps) > _MOST_NAMED:
         names.append(f"{len(steps) - _MOST_NAMED:,} more")

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import AliasChoices, Field, field_validator
 
-from topoil.files.tables.headings import Kind, Layout
+from topoil.files.tables.headings import CellKind, TableLayout
 from topoil.files.tables.json_rows import Document
 from topoil.files.text import DAMAGED
 from topoil.planning.indices.measures import Interruption
@@ -51,12 +51,12 @@ _HEADINGS = {
     "cause": ("cause code", "outage cause", "cause category", "primary cause"),
 }
 
-OUTAGES = Layout(
-    dict.fromkeys(("event", "feeder", "cause"), Kind.TEXT)
-    | dict.fromkeys(("start", "start_date", "end", "end_date"), Kind.TIME)
-    | dict.fromkeys(("customers_affected", "customer_minutes", "operations"), Kind.NUMBER)
-    | {"duration": Kind.NUMBER}
-    | {f"duration_{unit}": Kind.NUMBER for unit in MINUTES_IN},
+OUTAGES = TableLayout(
+    dict.fromkeys(("event", "feeder", "cause"), CellKind.TEXT)
+    | dict.fromkeys(("start", "start_date", "end", "end_date"), CellKind.TIME)
+    | dict.fromkeys(("customers_affected", "customer_minutes", "operations"), CellKind.NUMBER)
+    | {"duration": CellKind.NUMBER}
+    | {f"duration_{unit}": CellKind.NUMBER for unit in MINUTES_IN},
     {"customers_affected": ": head it customers, customers affected or CI"},
     {
         form.format(word): field

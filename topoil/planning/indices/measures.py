@@ -29,7 +29,7 @@ class Interruption(NamedTuple):
     cause: str | None
 
 
-class Indices(NamedTuple):
+class PeriodIndices(NamedTuple):
     """The indices of one period. CAIDI has no value without a sustained interruption."""
 
     outages: int
@@ -40,12 +40,12 @@ class Indices(NamedTuple):
     maifi: float
 
 
-def indices_of(rows: Sequence[Interruption], served: int, period_min: float) -> Indices:
+def indices_of(rows: Sequence[Interruption], served: int, period_min: float) -> PeriodIndices:
     """The indices for `served` customers, as the dissertation's appendix A defines them."""
     sustained = [row for row in rows if row.sustained]
     interrupted = sum(row.customers for row in sustained)
     minutes = math.fsum(row.customer_minutes for row in sustained)
-    return Indices(
+    return PeriodIndices(
         outages=len({(row.event or row.line, row.day.year) for row in sustained}),
         saifi=interrupted / served,
         saidi_min=minutes / served,

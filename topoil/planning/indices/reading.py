@@ -20,14 +20,14 @@ _MOST_LISTED = 50
 _EARLIEST, _LATEST = date(1970, 1, 1), date(2199, 12, 31)
 
 
-class Feeder(Contract):
+class FeederCustomers(Contract):
     """The customers that one feeder serves."""
 
     feeder: Name
     customers: int = Field(gt=0)
 
 
-class Terms(Contract):
+class IndicesTerms(Contract):
     """A study's own keys."""
 
     customers: int | None = Field(None, gt=0)
@@ -46,7 +46,7 @@ class Terms(Contract):
 class IndicesStudy:
     """A study that has been read and checked."""
 
-    terms: Terms
+    terms: IndicesTerms
     zone: tzinfo
     served: int
     feeders: dict[str, int]
@@ -74,7 +74,7 @@ class IndicesStudy:
 def read_study(file: StudyFile) -> IndicesStudy:
     """Raises `InputError` with every fault."""
     place, documents = file.documents("outages", OUTAGES)
-    listed, terms = file.rows("feeders", Feeder), file.rest(Terms)
+    listed, terms = file.rows("feeders", FeederCustomers), file.rest(IndicesTerms)
     feeders = {row.feeder: row.customers for row in listed}
     served, zone = terms.customers or sum(feeders.values()), terms.zone or file.settings.tzinfo
     file.faults += _term_faults(terms, listed, served)
@@ -101,7 +101,7 @@ def read_study(file: StudyFile) -> IndicesStudy:
     return IndicesStudy(terms, zone, served, feeders, first, last, log, set_aside, repeats)
 
 
-def _term_faults(terms: Terms, feeders: list[Feeder], served: int) -> list[str]:
+def _term_faults(terms: IndicesTerms, feeders: list[FeederCustomers], served: int) -> list[str]:
     counts = Counter(row.feeder for row in feeders)
     faults = [f"feeders: {name!r} is listed {n} times" for name, n in counts.items() if n > 1]
     if not served:
@@ -114,7 +114,11 @@ def _term_faults(terms: Terms, feeders: list[Feeder], served: int) -> list[str]:
 
 
 def _taken(
-    row: Document | RejectedRow, terms: Terms, zone: tzinfo, served: int, feeders: dict[str, int]
+    row: Document | RejectedRow,
+    terms: IndicesTerms,
+    zone: tzinfo,
+    served: int,
+    feeders: dict[str, int],
 ) -> Interruption | RejectedRow:
     if isinstance(row, RejectedRow):
         return row

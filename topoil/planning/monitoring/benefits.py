@@ -9,7 +9,7 @@ from topoil.errors import InputError
 from topoil.planning.monitoring import eens
 from topoil.planning.monitoring.curtailment import State, outage_states
 from topoil.planning.monitoring.grid import DcGrid
-from topoil.planning.monitoring.inputs import Terms
+from topoil.planning.monitoring.inputs import MonitoringTerms
 from topoil.planning.monitoring.study import MonitoringStudy, some
 from topoil.processors.condition.rates import RateCurve, failure_rate, rate_curve
 from topoil.processors.condition.weibull import Floats
@@ -48,7 +48,7 @@ def assess(study: MonitoringStudy, grid: DcGrid, curve: RateCurve, place: str) -
     )
 
 
-def line_failure_rate(terms: Terms) -> float:
+def line_failure_rate(terms: MonitoringTerms) -> float:
     """Of a line, feeder or main, in a year."""
     if terms.line_failure_rate is not None:
         return terms.line_failure_rate
@@ -72,7 +72,7 @@ def _failures(study: MonitoringStudy, grid: DcGrid, curve: RateCurve) -> tuple[F
     return rate * [bool(each.branches) for each in grid.elements], repair_h
 
 
-def _spared(rate: Floats, repair_h: Floats, curve: RateCurve, terms: Terms) -> Floats:
+def _spared(rate: Floats, repair_h: Floats, curve: RateCurve, terms: MonitoringTerms) -> Floats:
     """A transformer's unavailability when it is left to wear, less that when it is monitored."""
     worn = np.maximum(rate, failure_rate(terms.unmonitored_deterioration, curve))
     monitored = np.maximum(rate * (1 - terms.failure_cut), failure_rate(0, curve))

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.optimize import milp
 
 from topoil.errors import TopoilError
-from topoil.planning.monitoring.flow import Flow
+from topoil.planning.monitoring.flow import DcFlow
 from topoil.planning.monitoring.grid import DcGrid, Ints
 from topoil.processors.condition.weibull import Floats
 from topoil.processors.grid.flow import one_thread
@@ -31,17 +31,17 @@ def outage_states(grid: DcGrid, most_out: int) -> list[State]:
     working = [at for at, element in enumerate(grid.elements) if element.branches]
     working.sort(key=lambda at: -len(grid.elements[at].branches))
 
-    def visit(out: tuple[int, ...], flow: Flow, start: int) -> Iterator[State]:
+    def visit(out: tuple[int, ...], flow: DcFlow, start: int) -> Iterator[State]:
         yield State(out, curtailed_mw(grid, flow))
         if len(out) < most_out:
-            flow = Flow(grid, [branch for at in out for branch in grid.elements[at].branches])
+            flow = DcFlow(grid, [branch for at in out for branch in grid.elements[at].branches])
             for place, at in enumerate(working[start:], start):
                 yield from visit((*out, at), flow.without(grid.elements[at].branches), place + 1)
 
-    return list(visit((), Flow(grid), 0))
+    return list(visit((), DcFlow(grid), 0))
 
 
-def curtailed_mw(grid: DcGrid, flow: Flow) -> float:
+def curtailed_mw(grid: DcGrid, flow: DcFlow) -> float:
     """The least load that must be shed to keep each branch within its limit.
 
     A dispatch that overloads nothing needs no programme. Otherwise the programme takes in the

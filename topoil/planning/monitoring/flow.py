@@ -14,7 +14,7 @@ from topoil.processors.condition.weibull import Floats
 _LEAST_DETOUR = 1e-4  # A branch with less of its flow able to go round may be the only path.
 
 
-class Flow:
+class DcFlow:
     """Flows for any injections that add up to nothing in each island."""
 
     def __init__(self, grid: DcGrid, out: Sequence[int] = ()) -> None:
@@ -40,7 +40,7 @@ class Flow:
         self.dispatched_mw = self.flows_mw(self.output_mw - self.served_mw)
         """The flows of that dispatch."""
 
-    def without(self, branches: Sequence[int]) -> "Flow":
+    def without(self, branches: Sequence[int]) -> "DcFlow":
         """With more branches out. The loss of one that splits no island needs no new factors."""
         out = (*self._out, *(branch for branch in branches if branch not in self._out))
         if len(out) == len(self._out):
@@ -56,7 +56,7 @@ class Flow:
                 shifted._out, shifted._shift = out, (lost, shares)
                 shifted.dispatched_mw = self.dispatched_mw + shares * self.dispatched_mw[lost]
                 return shifted
-        return Flow(self._grid, out)
+        return DcFlow(self._grid, out)
 
     def flows_mw(self, injection_mw: Floats) -> Floats:
         """Each branch's flow, from its first bus to its second."""

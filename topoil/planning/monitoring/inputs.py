@@ -84,7 +84,7 @@ class Score(Contract):
         return self
 
 
-class Transformer(Contract):
+class CandidateTransformer(Contract):
     """One that could be monitored. The fleet fills in its cooling and the day it was installed."""
 
     unit: Name
@@ -119,7 +119,7 @@ class Mix(Contract):
         return self
 
 
-class Terms(Contract):
+class MonitoringTerms(Contract):
     """The keys that are not tables. The defaults are Liang's."""
 
     mix: Mix = Mix(property=0.2, condition=0.3, risk=0.5)

@@ -10,7 +10,7 @@ from topoil.files.formats.fleet import read_fleet
 from topoil.files.formats.networks import read_network
 from topoil.planning.live import live_rows
 from topoil.planning.monitoring.grid import DcGrid, from_network
-from topoil.planning.monitoring.inputs import Judgment, Score, Terms, Transformer
+from topoil.planning.monitoring.inputs import CandidateTransformer, Judgment, MonitoringTerms, Score
 from topoil.planning.monitoring.pandapower_grid import built_in_net, from_pandapower
 from topoil.planning.monitoring.panel import Panel, hear
 from topoil.planning.monitoring.properties import ASSUMED, SCORES, service_level
@@ -29,7 +29,7 @@ _MOST_NAMED = 6
 class Candidate:
     """A transformer with everything that is known of it."""
 
-    given: Transformer
+    given: CandidateTransformer
     levels: dict[str, str | None]
     """By criterion. None where it is unknown."""
     property_score: float
@@ -41,7 +41,7 @@ class Candidate:
 class MonitoringStudy:
     """A study that has no faults."""
 
-    terms: Terms
+    terms: MonitoringTerms
     panel: Panel
     candidates: list[Candidate]
     grid: DcGrid | None
@@ -55,11 +55,11 @@ def read_study(file: StudyFile, live: Engine | None) -> MonitoringStudy:
     judgments, rows = file.rows("judgments", Judgment), read_transformers(file)
     scores = {(name, level): SCORES[name][level] for name in SCORES for level in SCORES[name]}
     scores |= {row.key(): row.score for row in file.rows("scores", Score)}
-    terms = file.rest(Terms)
+    terms = file.rest(MonitoringTerms)
     panel, fleet = hear(judgments, str(file.path)), _fleet(file, terms, live)
     grid, notes = _grid(file, terms, live)
     in_grid = [each.id for each in grid.elements if each.is_transformer] if grid else []
-    rows = rows or [Transformer(unit=name) for name in (in_grid if grid else fleet)]
+    rows = rows or [CandidateTransformer(unit=name) for name in (in_grid if grid else fleet)]
     file.faults += _faults(rows, in_grid if grid else None)
     file.check()
     states = live_rows(live, [*(row.unit for row in rows), *in_grid])
@@ -86,13 +86,15 @@ def some(names: list[str]) -> str:
     return listed(names, _MOST_NAMED)
 
 
-def _fleet(file: StudyFile, terms: Terms, live: Engine | None) -> Fleet:
+def _fleet(file: StudyFile, terms: MonitoringTerms, live: Engine | None) -> Fleet:
     if terms.fleet is not None:
         return read_fleet(file.beside(terms.fleet), file.settings)
     return live.fleet if live else {}
 
 
-def _grid(file: StudyFile, terms: Terms, live: Engine | None) -> tuple[DcGrid | None, list[str]]:
+def _grid(
+    file: StudyFile, terms: MonitoringTerms, live: Engine | None
+) -> tuple[DcGrid | None, list[str]]:
     notes: list[str] = []
     if terms.network is not None:
         network = read_network(file.beside(terms.network))
@@ -131,7 +133,7 @@ def _reported_load(network: Network, live: Engine | None, place: str) -> float:
     return loading * carrying_kva / filed_kva if filed_kva else 1.0
 
 
-def _faults(rows: list[Transformer], in_grid: list[str] | None) -> list[str]:
+def _faults(rows: list[CandidateTransformer], in_grid: list[str] | None) -> list[str]:
     if not rows:
         return ["transformers: there are none: list them, or name a fleet or a grid that has some"]
     counts = Counter(row.unit for row in rows)
@@ -144,7 +146,7 @@ def _faults(rows: list[Transformer], in_grid: list[str] | None) -> list[str]:
     return [f"transformers: {fault}" for fault in faults]
 
 
-def _levels(row: Transformer, fleet: Fleet, day: date) -> dict[str, str | None]:
+def _levels(row: CandidateTransformer, fleet: Fleet, day: date) -> dict[str, str | None]:
     unit, years = fleet.get(row.unit), row.service_years
     if years is None and (installed := row.installed or (unit.installed if unit else None)):
         years = (day - installed).days / _DAYS_A_YEAR
@@ -159,7 +161,7 @@ def _levels(row: Transformer, fleet: Fleet, day: date) -> dict[str, str | None]:
 
 
 def _condition(
-    row: Transformer, states: dict[str, dict[str, Any]], terms: Terms
+    row: CandidateTransformer, states: dict[str, dict[str, Any]], terms: MonitoringTerms
 ) -> tuple[float, str]:
     if (found := states.get(row.unit, {}).get("deterioration")) is not None:
         return found, "pipeline"
@@ -168,7 +170,7 @@ def _condition(
     return terms.deterioration, "assumed"
 
 
-def _assumed(candidates: list[Candidate], panel: Panel, terms: Terms) -> list[str]:
+def _assumed(candidates: list[Candidate], panel: Panel, terms: MonitoringTerms) -> list[str]:
     scored = [each for each in candidates if each.given.property_score is None]
     unknown = {
         f"{name} {ASSUMED[name]!r}": [each for each in scored if each.levels[name] is None]

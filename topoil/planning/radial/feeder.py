@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from topoil.planning.phrases import listed
-from topoil.planning.radial.tree import Link, Tree
+from topoil.planning.radial.tree import Joint, Tree
 from topoil.planning.study import StudyFile
 from topoil.schemas.base import Contract, Name, any_case
 
@@ -22,7 +22,7 @@ Device = Annotated[
 ]
 
 
-class Section(Contract):
+class FeederSection(Contract):
     """A component of a feeder: a line, a cable, a transformer or a device that can itself fail."""
 
     id: Name
@@ -56,13 +56,13 @@ class FeederTerms(Contract):
 
 
 @dataclass(frozen=True)
-class Feeder:
+class RadialFeeder:
     """A feeder that is radial and fully supplied."""
 
     terms: FeederTerms
-    sections: dict[str, Section]
-    closed: list[Link]
-    opened: list[Link]
+    sections: dict[str, FeederSection]
+    closed: list[Joint]
+    opened: list[Joint]
     tree: Tree
 
     def repair_h(self, name: str) -> float:
@@ -72,18 +72,18 @@ class Feeder:
 
 
 def checked_feeder(
-    file: StudyFile, terms: FeederTerms, sections: Sequence[Section], ties: Sequence[Tie]
-) -> Feeder:
+    file: StudyFile, terms: FeederTerms, sections: Sequence[FeederSection], ties: Sequence[Tie]
+) -> RadialFeeder:
     """Raises `InputError` that names each unknown name, loop and unsupplied component."""
     file.faults += [*_naming_faults(terms, sections, ties), *_missing_figures(terms, sections)]
     file.check()
-    closed = [Link(row.fed_from, row.id, row.switch) for row in sections if row.fed_from]
-    opened: list[Link] = []
+    closed = [Joint(row.fed_from, row.id, row.switch) for row in sections if row.fed_from]
+    opened: list[Joint] = []
     for tie in ties:
-        link = Link(tie.one_end, tie.other_end, tie.switch)
+        link = Joint(tie.one_end, tie.other_end, tie.switch)
         (opened if tie.state == "open" else closed).append(link)
     tree = Tree(terms.sources, closed)
-    feeder = Feeder(terms, {row.id: row for row in sections}, closed, opened, tree)
+    feeder = RadialFeeder(terms, {row.id: row for row in sections}, closed, opened, tree)
     file.faults += [*(_loop_fault(tree, link) for link in tree.spare), *_supply_faults(feeder)]
     file.check()
     return feeder
@@ -96,7 +96,7 @@ def repeated(table: str, names: Iterable[str | None]) -> list[str]:
 
 
 def _naming_faults(
-    terms: FeederTerms, sections: Sequence[Section], ties: Sequence[Tie]
+    terms: FeederTerms, sections: Sequence[FeederSection], ties: Sequence[Tie]
 ) -> Iterator[str]:
     yield from repeated("components", (row.id for row in sections))
     yield from repeated("switches", [row.switch for row in sections] + [t.switch for t in ties])
@@ -111,7 +111,7 @@ def _naming_faults(
             yield f"{place}: {name!r} is not a component"
 
 
-def _missing_figures(terms: FeederTerms, sections: Sequence[Section]) -> Iterator[str]:
+def _missing_figures(terms: FeederTerms, sections: Sequence[FeederSection]) -> Iterator[str]:
     untimed = [row.id for row in sections if row.repair_h is None]
     if untimed and terms.repair_h is None:
         yield f"repair_h: is missing: give it for the study, or for {listed(untimed)}"
@@ -119,7 +119,7 @@ def _missing_figures(terms: FeederTerms, sections: Sequence[Section]) -> Iterato
         yield "components: none has customers"
 
 
-def _loop_fault(tree: Tree, link: Link) -> str:
+def _loop_fault(tree: Tree, link: Joint) -> str:
     one, other = tree.sides(link)
     top = tree.parent[(one or other or [link.one])[-1]]
     ring = [*reversed(one), *other] if top is None else [top, *reversed(one), *other, top]
@@ -132,7 +132,7 @@ def _loop_fault(tree: Tree, link: Link) -> str:
     return f"the feeder has {what}, {' - '.join(ring)}{advice}"
 
 
-def _supply_faults(feeder: Feeder) -> Iterator[str]:
+def _supply_faults(feeder: RadialFeeder) -> Iterator[str]:
     """One fault for each group of components that no source reaches."""
     reached = set(feeder.tree.order)
     heads_first = sorted(feeder.sections.values(), key=lambda row: row.fed_from is not None)

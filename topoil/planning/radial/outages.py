@@ -8,14 +8,14 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from topoil.planning.radial.feeder import Feeder
+from topoil.planning.radial.feeder import RadialFeeder
 
 _MOMENTARY_H = 5 / 60  # IEEE 1366 counts only longer interruptions.
 _PROTECTIVE = ("breaker", "recloser", "fuse")
 
 
 @dataclass(frozen=True)
-class Outage:
+class FaultImpact:
     """The sustained interruptions from one fault, as shares of the whole feeder."""
 
     share: float
@@ -24,7 +24,9 @@ class Outage:
     """Each share times its duration. Of customers, this is what the fault adds to SAIDI."""
 
 
-def outages(feeder: Feeder, amounts: Mapping[str, float] | None = None) -> dict[str, Outage]:
+def outages(
+    feeder: RadialFeeder, amounts: Mapping[str, float] | None = None
+) -> dict[str, FaultImpact]:
     """The outage from a fault on each component, in customers unless other `amounts` are given."""
     if amounts is None:
         amounts = {name: row.customers for name, row in feeder.sections.items()}
@@ -41,11 +43,11 @@ def outages(feeder: Feeder, amounts: Mapping[str, float] | None = None) -> dict[
         switching_h = min(feeder.terms.switching_h, repair_h)
         groups = [(left, repair_h), (below[cleared_at[name]] - left, switching_h)]
         shares = [(amount / whole, hours) for amount, hours in groups if hours > _MOMENTARY_H]
-        found[name] = Outage(sum(s for s, _ in shares), sum(s * hours for s, hours in shares))
+        found[name] = FaultImpact(sum(s for s, _ in shares), sum(s * hours for s, hours in shares))
     return found
 
 
-def outage_assumption(feeder: Feeder) -> str:
+def outage_assumption(feeder: RadialFeeder) -> str:
     """The method, for a report."""
     return (
         "The nearest breaker, recloser or fuse clears a fault without fail. Customers whom a "
@@ -54,7 +56,7 @@ def outage_assumption(feeder: Feeder) -> str:
     )
 
 
-def _devices(feeder: Feeder) -> tuple[set[str], set[str]]:
+def _devices(feeder: RadialFeeder) -> tuple[set[str], set[str]]:
     """The components that are fed through a device that clears faults, and through any device."""
     protective, isolating = set(), set()
     for name, link in feeder.tree.inlet.items():
@@ -67,7 +69,7 @@ def _devices(feeder: Feeder) -> tuple[set[str], set[str]]:
     return protective, isolating
 
 
-def _backfed(feeder: Feeder, isolated_at: Mapping[str, str], head: str) -> set[str]:
+def _backfed(feeder: RadialFeeder, isolated_at: Mapping[str, str], head: str) -> set[str]:
     """The heads of the parts beyond an isolated stretch that ties join to a healthy supply."""
 
     def part_of(name: str) -> str | None:

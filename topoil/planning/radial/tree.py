@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 
-class Link(NamedTuple):
+class Joint(NamedTuple):
     """Joins two components. Only one with a switch can be opened."""
 
     one: str
@@ -16,22 +16,22 @@ class Link(NamedTuple):
 class Tree:
     """The components that the sources reach over closed links.
 
-    >>> tree = Tree(["S"], [Link("S", "A"), Link("B", "A")])
+    >>> tree = Tree(["S"], [Joint("S", "A"), Joint("B", "A")])
     >>> tree.path("B"), tree.totals({"S": 0, "A": 1, "B": 2})
     (['B', 'A', 'S'], {'S': 3, 'A': 3, 'B': 2})
     """
 
-    def __init__(self, sources: Sequence[str], closed: Iterable[Link]) -> None:
+    def __init__(self, sources: Sequence[str], closed: Iterable[Joint]) -> None:
         touching = defaultdict(list)
         for link in closed:
             touching[link.one].append((link.other, link))
             touching[link.other].append((link.one, link))
         self.parent: dict[str, str | None] = dict.fromkeys(sources)
-        self.inlet: dict[str, Link] = {}
+        self.inlet: dict[str, Joint] = {}
         """The link over which each component is fed."""
         self.order = list(self.parent)
         """Each component comes after the one that feeds it."""
-        spare: dict[Link, None] = {}
+        spare: dict[Joint, None] = {}
         for name in self.order:
             for neighbour, link in touching[name]:
                 if neighbour not in self.parent:
@@ -49,7 +49,7 @@ class Tree:
             path.append(parent)
         return path
 
-    def sides(self, link: Link) -> tuple[list[str], list[str]]:
+    def sides(self, link: Joint) -> tuple[list[str], list[str]]:
         """From each end of a link up to the last component that does not feed the other end."""
         one, other = self.path(link.one), self.path(link.other)
         while one and other and one[-1] == other[-1]:

@@ -10,8 +10,8 @@ from topoil.planning.reconfigure.risk import caidi_h, hazard_excess, penalty
 from topoil.planning.reconfigure.switching import (
     OPERATIONS_PER_TRANSFER,
     ROUNDING_KVA,
-    Layout,
     Option,
+    SwitchedFeeder,
     loading_effect,
     relieve,
 )
@@ -52,9 +52,9 @@ def run(file: StudyFile, live: Engine | None) -> Report:
     return report
 
 
-def _layout(study: ReconfigurationStudy) -> Layout:
+def _layout(study: ReconfigurationStudy) -> SwitchedFeeder:
     feeder, rows = study.feeder, study.components.values()
-    return Layout(
+    return SwitchedFeeder(
         sources=study.terms.sources,
         links=feeder.closed + feeder.opened,
         opened=frozenset(feeder.opened),
@@ -84,7 +84,7 @@ def _risk_rows(study: ReconfigurationStudy) -> Iterator[dict[str, Any]]:
 
 
 def _derated_rows(
-    study: ReconfigurationStudy, risks: Rows, start: Layout, end: Layout
+    study: ReconfigurationStudy, risks: Rows, start: SwitchedFeeder, end: SwitchedFeeder
 ) -> Iterator[dict[str, Any]]:
     for rank, row in enumerate(risks, 1):
         name = row["id"]
@@ -99,7 +99,7 @@ def _derated_rows(
         }
 
 
-def _switching_rows(layout: Layout, switched: Switched) -> Iterator[dict[str, Any]]:
+def _switching_rows(layout: SwitchedFeeder, switched: Switched) -> Iterator[dict[str, Any]]:
     steps = ((name, each) for name, found in switched.items() for each in found[0].transfers)
     for step, (name, transfer) in enumerate(steps, 1):
         layout = layout.after(transfer)
@@ -113,7 +113,9 @@ def _switching_rows(layout: Layout, switched: Switched) -> Iterator[dict[str, An
         }
 
 
-def _load_rows(study: ReconfigurationStudy, start: Layout, end: Layout) -> Iterator[dict[str, Any]]:
+def _load_rows(
+    study: ReconfigurationStudy, start: SwitchedFeeder, end: SwitchedFeeder
+) -> Iterator[dict[str, Any]]:
     """The components that are derated, or whose load the switching or the pipeline changes."""
     for name, row in study.components.items():
         old_kva, new_kva = start.load_kva[name], end.load_kva[name]
@@ -124,7 +126,7 @@ def _load_rows(study: ReconfigurationStudy, start: Layout, end: Layout) -> Itera
             yield {"id": name, **_loads(name, start, end), **figures}
 
 
-def _loads(name: str, start: Layout, end: Layout) -> dict[str, float]:
+def _loads(name: str, start: SwitchedFeeder, end: SwitchedFeeder) -> dict[str, float]:
     return {
         "before_kva": start.load_kva[name],
         "after_kva": end.load_kva[name],

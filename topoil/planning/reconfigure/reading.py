@@ -10,10 +10,10 @@ from pydantic import field_validator
 from topoil.planning.live import live_rows
 from topoil.planning.radial.feeder import (
     Amount,
-    Feeder,
+    FeederSection,
     FeederTerms,
     Positive,
-    Section,
+    RadialFeeder,
     Tie,
     checked_feeder,
 )
@@ -24,7 +24,7 @@ from topoil.planning.study import StudyFile
 from topoil.processors.engine import Engine
 
 
-class Component(Section):
+class LoadedComponent(FeederSection):
     """A component with its own load, which leaves out that of the components it feeds."""
 
     hazard: Amount = 0.0
@@ -42,7 +42,7 @@ class Component(Section):
         return min(self.capacity_kva, derated_kva)
 
 
-class Terms(FeederTerms):
+class ReconfigureTerms(FeederTerms):
     """The study's own keys."""
 
     weights: Weights
@@ -62,9 +62,9 @@ class Terms(FeederTerms):
 class ReconfigurationStudy:
     """A study that has been read and checked."""
 
-    terms: Terms
-    feeder: Feeder
-    components: dict[str, Component]
+    terms: ReconfigureTerms
+    feeder: RadialFeeder
+    components: dict[str, LoadedComponent]
     from_pipeline: dict[str, list[str]]
     """For each component, the figures that came from there."""
     notes: list[str]
@@ -72,8 +72,8 @@ class ReconfigurationStudy:
 
 def read_study(file: StudyFile, live: Engine | None) -> ReconfigurationStudy:
     """Raises `InputError` with every fault."""
-    rows, ties = file.rows("components", Component), file.rows("ties", Tie)
-    terms = file.rest(Terms)
+    rows, ties = file.rows("components", LoadedComponent), file.rows("ties", Tie)
+    terms = file.rest(ReconfigureTerms)
     file.faults += [
         f"components, {row.id}, derated_kva: {row.derated_kva:g} is above its capacity"
         for row in rows
@@ -108,7 +108,7 @@ def fitted_loads(
     return fitted
 
 
-def _missing_figures(rows: Collection[Component]) -> Iterator[str]:
+def _missing_figures(rows: Collection[LoadedComponent]) -> Iterator[str]:
     """Blanks that neither the study nor the pipeline has filled, and that cannot mean zero."""
     if not any("load_kva" in row.model_fields_set for row in rows):
         yield "components: none has a load_kva"

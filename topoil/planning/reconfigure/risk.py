@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from topoil.planning.radial.feeder import Amount
-from topoil.planning.radial.outages import Outage
+from topoil.planning.radial.outages import FaultImpact
 from topoil.schemas.base import Contract
 
 _RAMP = (-1.0, 0.0, 0.0, 1.0)
@@ -26,7 +26,7 @@ def hazard_excess(hazard: float, target_hazard: float | None) -> float:
     return 0.0 if target_hazard is None else hazard / target_hazard - 1
 
 
-def caidi_h(outage: Outage) -> float:
+def caidi_h(outage: FaultImpact) -> float:
     """How long the customers whom a fault interrupts wait, on average."""
     return outage.hours / outage.share if outage.share else 0.0
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from topoil.planning.radial.tree import Link, Tree
+from topoil.planning.radial.tree import Joint, Tree
 
 OPERATIONS_PER_TRANSFER = 2
 ROUNDING_KVA = 1e-6
@@ -19,19 +19,19 @@ _TIE_DIGITS = 9  # Loading effects that agree this far are equal.
 class Transfer(NamedTuple):
     """Moves the component `moved`, and all that it feeds, to another supply."""
 
-    close: Link
-    open: Link
+    close: Joint
+    open: Joint
     moved: str
     load_kva: float
 
 
 @dataclass(frozen=True)
-class Layout:
+class SwitchedFeeder:
     """A feeder's loads and limits, with one position of its switches."""
 
     sources: Sequence[str]
-    links: Sequence[Link]
-    opened: frozenset[Link]
+    links: Sequence[Joint]
+    opened: frozenset[Joint]
     own_kva: Mapping[str, float]
     limit_kva: Mapping[str, float]
 
@@ -49,7 +49,7 @@ class Layout:
         """Whether a component carries more than its limit."""
         return self.load_kva[name] > self.limit_kva[name] + ROUNDING_KVA
 
-    def after(self, *transfers: Transfer) -> "Layout":
+    def after(self, *transfers: Transfer) -> "SwitchedFeeder":
         """The layout that transfers lead to."""
         opened = self.opened
         for transfer in transfers:
@@ -76,7 +76,7 @@ def loading_effect(limit_kva: float, old_kva: float, new_kva: float) -> float:
     return (limit_kva - old_kva) / (limit_kva - new_kva)
 
 
-def options(start: Layout, name: str, most_transfers: int) -> list[Option]:
+def options(start: SwitchedFeeder, name: str, most_transfers: int) -> list[Option]:
     """The best way to relieve a component with each number of transfers, the best of all first.
 
     A longer one is listed only if its loading effect is smaller than that of every shorter one.
@@ -89,8 +89,8 @@ def options(start: Layout, name: str, most_transfers: int) -> list[Option]:
 
 
 def relieve(
-    start: Layout, ranked: Sequence[str], most_transfers: int
-) -> tuple[Layout, dict[str, list[Option]]]:
+    start: SwitchedFeeder, ranked: Sequence[str], most_transfers: int
+) -> tuple[SwitchedFeeder, dict[str, list[Option]]]:
     """The final layout, and the options of each component that was switched for, in that order.
 
     A component that cannot be relieved is tried again once another's switching has made room.
@@ -105,7 +105,7 @@ def relieve(
         switched[name], layout = found, layout.after(*found[0].transfers)
 
 
-def _reliefs(start: Layout, name: str, most_transfers: int) -> Iterator[Option]:
+def _reliefs(start: SwitchedFeeder, name: str, most_transfers: int) -> Iterator[Option]:
     """Breadth first, so that shorter ones come first."""
     frontier: list[tuple[tuple[Transfer, ...], dict[str, float]]] = [((), {})]
     seen = {start.opened}
@@ -122,7 +122,9 @@ def _reliefs(start: Layout, name: str, most_transfers: int) -> Iterator[Option]:
                     frontier.append((transfers, changed))
 
 
-def _option(start: Layout, transfers: tuple[Transfer, ...], loads: dict[str, float]) -> Option:
+def _option(
+    start: SwitchedFeeder, transfers: tuple[Transfer, ...], loads: dict[str, float]
+) -> Option:
     effects = {
         name: loading_effect(start.limit_kva[name], start.load_kva[name], new_kva)
         for name, new_kva in loads.items()
@@ -133,7 +135,7 @@ def _option(start: Layout, transfers: tuple[Transfer, ...], loads: dict[str, flo
 
 
 def _safe_transfers(
-    layout: Layout, name: str, left: int
+    layout: SwitchedFeeder, name: str, left: int
 ) -> Iterator[tuple[Transfer, dict[str, float]]]:
     """Each transfer that overloads nothing, with the loads that it changes."""
     old, limits = layout.load_kva, layout.limit_kva
@@ -163,7 +165,9 @@ def _loads_after(
     return new
 
 
-def _loops_near(layout: Layout, name: str, left: int) -> dict[Link, tuple[list[str], list[str]]]:
+def _loops_near(
+    layout: SwitchedFeeder, name: str, left: int
+) -> dict[Joint, tuple[list[str], list[str]]]:
     """The loops of open switches that could bear on a component within `left` transfers."""
     loops = {tie: layout.tree.sides(tie) for tie in sorted(layout.opened)}
     near, touched = {}, {name}
