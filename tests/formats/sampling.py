@@ -5,6 +5,7 @@
 Add a folder when a format changes. Those of earlier releases are never written again.
 """
 
+import asyncio
 import base64
 import json
 import shutil
@@ -26,6 +27,8 @@ from topoil.schemas.fleet import Unit
 from topoil.schemas.incidents import Notice
 from topoil.simulation import street_grid
 from topoil.streams.kafka.embedded import embedded_broker
+from topoil.streams.kafka.link import Record, open_link
+from topoil.streams.kafka.topics import ensure_topics
 from topoil.streams.state import entries, read_state
 
 PARTITIONS = 2
@@ -55,6 +58,21 @@ def read_records(folder, topic):
         )
         for row in rows
     ]
+
+
+def load_records(settings, **topics):
+    """Put samples into new topics. A topic that was sampled whole keeps its offsets."""
+    ensure_topics(settings)
+
+    async def load():
+        async with open_link(settings) as link:
+            await link.write(
+                Record(getattr(link.topics, topic), key, value, partition)
+                for topic, stored in topics.items()
+                for partition, key, value in stored
+            )
+
+    asyncio.run(load())
 
 
 def write_samples(folder):
@@ -91,8 +109,7 @@ def _run(pipeline, network, folder):
     _act_and_deliver(pipeline)
     worker.stop()
     for topic in ("checkpoints", "fleet", *READ_BACK):
-        latest = {(p, key): value for p, key, value in _records(pipeline, topic)}
-        _write(folder, topic, [(*place, value) for place, value in latest.items() if value])
+        write_records(folder, topic, live_records(pipeline, topic))
     (folder / "state.json").write_bytes(read_state(pipeline.settings, whole=True).to_json())
     with closing(sqlite3.connect(pipeline.folder / "topoil.db")) as store:
         store.execute("VACUUM INTO ?", [str(folder / "store.sqlite")])
@@ -107,7 +124,7 @@ def _run(pipeline, network, folder):
     pipeline.state_after(20)
     worker.stop()
     marks = [(p, None, entries.encode(entries.Imported())) for p in range(PARTITIONS)]
-    _write(folder, "by_network", _records(pipeline, "by_network") + marks)
+    write_records(folder, "by_network", topic_records(pipeline, "by_network") + marks)
 
 
 def _events():
@@ -137,12 +154,18 @@ def _act_and_deliver(pipeline):
         pipeline.send([record.value], "delivered", key=record.key)
 
 
-def _records(pipeline, topic):
+def topic_records(pipeline, topic):
     partitions = range(PARTITIONS if topic in ("checkpoints", "by_network") else 1)
     return [(p, each.key, each.value) for p in partitions for each in pipeline.records(topic, p)]
 
 
-def _write(folder, topic, records):
+def live_records(pipeline, topic):
+    """Those of a compacted topic that compaction would leave."""
+    latest = {(p, key): value for p, key, value in topic_records(pipeline, topic)}
+    return [(*place, value) for place, value in latest.items() if value]
+
+
+def write_records(folder, topic, records):
     def line(partition, key, value):
         is_text = value.startswith(b"{")
         body = {"text": value.decode()} if is_text else {"base64": base64.b64encode(value).decode()}

@@ -14,7 +14,7 @@ import pytest
 from numpy.lib.recfunctions import drop_fields
 
 import topoil
-from tests.formats.sampling import PARTITIONS, PASSWORD, TOKEN, read_records
+from tests.formats.sampling import PARTITIONS, PASSWORD, TOKEN, load_records, read_records
 from tests.support.engine import at, batch_of, reading, state_of
 from topoil.console.history import Archive
 from topoil.console.picture import Picture
@@ -30,8 +30,7 @@ from topoil.schemas.ranking import Ranking
 from topoil.schemas.settings import Settings
 from topoil.schemas.tables import records
 from topoil.storage import open_sink
-from topoil.streams.kafka.link import Record, open_link
-from topoil.streams.kafka.topics import Topics, ensure_topics
+from topoil.streams.kafka.topics import Topics
 from topoil.streams.state import FleetState, entries, read_state
 from topoil.streams.state.checkpoints import Checkpoint, best_of, split
 from topoil.streams.state.shard import Shard
@@ -89,17 +88,7 @@ def test_state_export(folder):
 
 def state_in_kafka(tansu, prefix, **topics):
     settings = Settings(kafka={"brokers": tansu, "prefix": prefix, "partitions": PARTITIONS})
-    ensure_topics(settings)
-
-    async def load():
-        async with open_link(settings) as link:
-            await link.write(
-                Record(getattr(link.topics, topic), key, value, partition)
-                for topic, stored in topics.items()
-                for partition, key, value in stored
-            )
-
-    asyncio.run(load())
+    load_records(settings, **topics)
     return read_state(settings, whole=True)
 
 
