@@ -1,6 +1,7 @@
 """One partition's engine, driven by its log. There is no I/O and no clock here.
 
-The same log gives the same state and the same parcels, however it is cut into calls.
+The same log gives the same state and the same parcels, however it is cut into calls. Caps,
+plans and the last ranking are apart: they also follow the solver's answers, which are not in it.
 """
 
 from collections.abc import Mapping, Sequence
