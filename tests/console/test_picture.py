@@ -16,7 +16,7 @@ from topoil.console.freshness import Freshness
 from topoil.console.maps import geometry_of, lay_out
 from topoil.console.picture import Picture
 from topoil.console.questions import Column, Supposition, UnitFilter
-from topoil.console.refusals import RefusedError
+from topoil.console.refusals import NotServedError
 from topoil.schemas.settings import Settings
 from topoil.schemas.times import DAY_MS, MINUTE_MS
 from topoil.streams.kafka import embedded
@@ -117,7 +117,7 @@ def test_readings_that_wait_make_it_stale_and_quiet_or_rejects_do_not():
 
     def reason(minute, *, taken, published):
         freshness.heartbeat_ms = at(minute)
-        freshness.backlog.note(taken=taken, published=published, now_ms=at(minute))
+        freshness.stall.note(taken=taken, published=published, now_ms=at(minute))
         return freshness.stale_reason(at(minute))
 
     assert reason(0, taken=9, published=5) is reason(1, taken=9, published=5) is None
@@ -144,15 +144,15 @@ def test_a_bank_that_has_just_gone_off_loads_its_neighbours_before_they_report(m
             picture.take(TOPICS.units, each["unit"].encode(), message(each["unit"], **state), at(0))
 
     async def look():
-        studio = flows.Studio(flows.read_models(settings), settings)
+        flow_solver = flows.FlowSolver(flows.read_models(settings), settings)
         report(town.readings(0))
-        shared = await asyncio.gather(*(studio.flow(picture, "Town") for _ in range(20)))
+        shared = await asyncio.gather(*(flow_solver.flow(picture, "Town") for _ in range(20)))
         assert all(flow is shared[0] for flow in shared)
         report([reading(1, lost, status="bankOff")])
-        flow = await studio.flow(picture, "Town")
-        asked = (studio.what_if(picture, Supposition(network="Town")) for _ in range(12))
+        flow = await flow_solver.flow(picture, "Town")
+        asked = (flow_solver.what_if(picture, Supposition(network="Town")) for _ in range(12))
         answers = await asyncio.gather(*asked, return_exceptions=True)
-        assert {it.status for it in answers if isinstance(it, RefusedError)} == {429}
+        assert {it.status for it in answers if isinstance(it, NotServedError)} == {429}
         return flow
 
     true_pct = {

@@ -19,7 +19,7 @@ from topoil.cli.main import main
 from topoil.files.json_schema import json_schema
 from topoil.schemas.settings.delivery import AlertReceiverSettings
 from topoil.schemas.tables import Outputs
-from topoil.streams.worker.delivery import output_records
+from topoil.streams.worker.output_writer import output_records
 
 ROOT = Path(__file__).parents[2]
 SETTINGS = """
@@ -146,7 +146,7 @@ def test_alerts_reach_alertmanager_and_a_webhook_through_outages(tansu, prefix, 
             manager.start()
             eventually(lambda: scene.paged(brief) == both("critical"), "the brief alert")
             scene.hook_is_down.clear()
-            eventually(lambda: scene.is_saved(8, open_incidents=1), "the ledger")
+            eventually(lambda: scene.is_saved(8, open_incidents=1), "the receipts")
             eventually(lambda: probe(deliver, "/readyz") == (200, "ok\n"), "readiness")
             deliver.stop()
 
@@ -154,7 +154,7 @@ def test_alerts_reach_alertmanager_and_a_webhook_through_outages(tansu, prefix, 
             deliver = scene.start()
             eventually(lambda: scene.paged(unseen) == both("critical"), "what was missed")
             eventually(lambda: scene.paged(steady) == both("warning"), "a resolution")
-            eventually(lambda: scene.is_saved(12, open_incidents=0), "the ledger")
+            eventually(lambda: scene.is_saved(12, open_incidents=0), "the receipts")
             assert manager.alerts() == []
             deliver.stop()
 

@@ -11,7 +11,7 @@ import pytest
 from tests.delivery.receiving import cap, receiver
 from topoil.delivery import caps
 from topoil.delivery.caps import CapChannel
-from topoil.delivery.endpoint import Endpoint, NotNowError, RefusedError, Request
+from topoil.delivery.endpoint import Endpoint, NotNowError, OutgoingRequest, UndeliverableError
 from topoil.schemas.settings.delivery import DeliverySettings, EndpointSettings
 from topoil.schemas.times import DAY_MS
 
@@ -175,8 +175,8 @@ def test_a_refused_token_is_read_again_and_never_logged(caplog):
 def failure_of(url, **options):
     async def send():
         endpoint = Endpoint(EndpointSettings(url=url, **options), "test")
-        with pytest.raises((NotNowError, RefusedError)) as caught:
-            await endpoint.send(Request("POST", url, {}))
+        with pytest.raises((NotNowError, UndeliverableError)) as caught:
+            await endpoint.send(OutgoingRequest("POST", url, {}))
         await endpoint.close()
         return caught.value
 

@@ -9,7 +9,7 @@ from ocpp.messages import Call, validate_payload
 
 from tests.delivery.receiving import cap
 from topoil.delivery.caps import is_for, read_caps, request_for
-from topoil.delivery.endpoint import RefusedError
+from topoil.delivery.endpoint import UndeliverableError
 from topoil.schemas.settings.delivery import ReceiverSettings
 from topoil.schemas.times import DAY_MS, HOUR_MS, MINUTE_MS, parse_time
 
@@ -116,7 +116,7 @@ def test_a_fallback_is_never_a_rise():
 
 
 def test_an_id_of_dots_cannot_climb_the_path():
-    with pytest.raises(RefusedError):
+    with pytest.raises(UndeliverableError):
         request_for(cap(".."), ReceiverSettings(url=URL + "/{unit}/limit"), NOW)
 
 

@@ -6,8 +6,8 @@ import pytest
 
 from tests.support.alerts import Desk, at, changed, cleared, raised
 from topoil.alerting.grouping import group
-from topoil.delivery.ledger import Ledger
 from topoil.delivery.notices import Notifier
+from topoil.delivery.receipts import Receipts
 from topoil.errors import StateError
 from topoil.schemas.settings.alerting import AlertingSettings
 from topoil.schemas.times import MINUTE_MS
@@ -19,7 +19,7 @@ class Watch(Desk):
     def __init__(self):
         super().__init__()
         self.notifier = Notifier(
-            {}, MINUTE_MS, lambda alerts: group(alerts, self.board.layout, AlertingSettings())
+            {}, MINUTE_MS, lambda alerts: group(alerts, self.board.feeder_map, AlertingSettings())
         )
         self._offsets = itertools.count()
 
@@ -82,4 +82,4 @@ def test_shelving_is_told_and_so_is_its_end_or_a_rise(watch):
 
 def test_a_ledger_from_a_newer_release_is_refused():
     with pytest.raises(StateError, match="newer topoil"):
-        Ledger.read("hook", [b'{"version": 2, "receiver": "hook"}'], "topoil.delivered")
+        Receipts.read("hook", [b'{"version": 2, "receiver": "hook"}'], "topoil.delivered")

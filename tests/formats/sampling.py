@@ -21,7 +21,7 @@ from tests.support.pipeline import Pipeline
 from tests.support.services import eventually
 from topoil.alerting.board import AlertBoard
 from topoil.console.users import Account, Password, set_account, token_hash
-from topoil.delivery.ledger import Ledger
+from topoil.delivery.receipts import Receipts
 from topoil.files.formats.networks import write_network
 from topoil.schemas.fleet import Unit
 from topoil.schemas.incidents import Notice
@@ -147,10 +147,10 @@ def _act_and_deliver(pipeline):
     action = {"type": "alert_action", "time": at(21), "alert": incident.id}
     pipeline.send([action | {"action": "acknowledge", "by": "desk 1"}], "events")
     eventually(lambda: pipeline.latest("actions"), "the action")
-    ledger = Ledger("pager")
-    ledger.taken(Notice(time=at(21), state="firing", incident=incident))
-    ledger.advance(7)
-    for record in ledger.changes(topics.delivered):
+    receipts = Receipts("pager")
+    receipts.taken(Notice(time=at(21), state="firing", incident=incident))
+    receipts.advance(7)
+    for record in receipts.changes(topics.delivered):
         pipeline.send([record.value], "delivered", key=record.key)
 
 

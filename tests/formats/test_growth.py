@@ -17,22 +17,24 @@ from topoil.schemas.snapshot import Snapshot
 from topoil.schemas.tables import records
 from topoil.streams.state import FleetState, entries
 from topoil.streams.state.checkpoints import Checkpoint
-from topoil.streams.state.entries import Frame, Parcel
+from topoil.streams.state.entries import Handover, RoutedReadings
 
 
 def in_a_frame(batch):
-    return entries.decode(entries.encode(Frame(batch, np.zeros(len(batch), np.int32)))).batch
+    return entries.decode(
+        entries.encode(RoutedReadings(batch, np.zeros(len(batch), np.int32)))
+    ).batch
 
 
-def in_a_parcel(batch):
-    return entries.decode(entries.encode(Parcel(0, 1, ["T1"], readings=batch))).readings
+def in_a_handover(batch):
+    return entries.decode(entries.encode(Handover(0, 1, ["T1"], readings=batch))).readings
 
 
 def held_in_a_checkpoint(batch):
     return Checkpoint.from_bytes(replace(Checkpoint.blank(1), held=batch).to_bytes()).held
 
 
-@pytest.mark.parametrize("stored", [in_a_frame, in_a_parcel, held_in_a_checkpoint])
+@pytest.mark.parametrize("stored", [in_a_frame, in_a_handover, held_in_a_checkpoint])
 class TestReadings:
     def test_a_measure_that_was_not_known_is_absent(self, stored):
         rows = batch_of([reading(0, load_pu=0.7, top_oil_c=60, ambient_c=20)]).rows
@@ -72,8 +74,8 @@ def from_a_checkpoint(snapshot):
     return engine
 
 
-def from_a_parcel(snapshot):
-    engine, data = engine_of(), entries.encode(Parcel(0, 1, ["T1"], snapshot.to_bytes()))
+def from_a_handover(snapshot):
+    engine, data = engine_of(), entries.encode(Handover(0, 1, ["T1"], snapshot.to_bytes()))
     engine.adopt(Snapshot.from_bytes(entries.decode(data).state))
     return engine
 
@@ -83,7 +85,7 @@ def from_an_export(snapshot):
     return FleetState.from_json(state.to_json()).engine()
 
 
-@pytest.mark.parametrize("opened", [from_a_checkpoint, from_a_parcel, from_an_export])
+@pytest.mark.parametrize("opened", [from_a_checkpoint, from_a_handover, from_an_export])
 class TestState:
     def test_a_criterion_that_was_not_known_is_uninspected(self, opened):
         today = inspected().snapshot()

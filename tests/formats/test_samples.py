@@ -19,7 +19,7 @@ from tests.support.engine import at, batch_of, reading, state_of
 from topoil.console.history import Archive
 from topoil.console.picture import Picture
 from topoil.console.users import read_users, token_hash
-from topoil.delivery.ledger import Ledger
+from topoil.delivery.receipts import Receipts
 from topoil.errors import StateError
 from topoil.files.formats.networks import read_network
 from topoil.files.formats.scenarios import read_scenarios
@@ -112,7 +112,7 @@ def test_the_log_goes_on_from_the_checkpoints(folder):
         rows |= {row["unit"]: row | {"home": partition} for row in records(shard.engine.summary())}
         with pytest.raises(StateError, match="state was imported"):
             shard.take([len(log)], [mark])
-    assert kinds.keys() == {"Frame", "Happening", "Heartbeat", "Parcel", "Postings"}
+    assert kinds.keys() == {"RoutedReadings", "RoutedEvent", "Heartbeat", "Handover", "Placements"}
     assert [(row["readings"], row["duplicates"]) for row in rows.values()] == [(4, 0)] * 5
     moved = rows["T1"]
     assert (moved["home"], moved["network"], moved["derated_kva"]) == (1, "Park", 450)
@@ -211,9 +211,9 @@ def test_no_field_of_a_record_is_lost(folder, topic, model):
 
 def test_what_a_receiver_has_taken(folder):
     values = [value for _, _, value in read_records(folder, "delivered")]
-    ledger = Ledger.read("pager", values, "delivered")
-    (notice,) = ledger.held.values()
-    assert (ledger.offset, notice.state, notice.incident.value) == (7, "firing", 150)
+    receipts = Receipts.read("pager", values, "delivered")
+    (notice,) = receipts.held.values()
+    assert (receipts.offset, notice.state, notice.incident.value) == (7, "firing", 150)
     assert_kept(json.loads(values[0])["notice"], json.loads(notice.model_dump_json()))
 
 

@@ -25,7 +25,7 @@ from topoil.schemas.settings import Settings
 from topoil.schemas.snapshot import Snapshot
 from topoil.storage.lines import format_lines
 from topoil.streams.kafka.rejects import reject_message, rejected_record
-from topoil.streams.state.entries import Frame, Happening, decode, encode
+from topoil.streams.state.entries import RoutedEvent, RoutedReadings, decode, encode
 
 ROUNDS, MESSAGES = 2, 4
 NETWORK = "Town"
@@ -94,12 +94,12 @@ class Pipeline:
         """Returns whether it was accepted."""
         if kind.startswith("reading"):
             batch, refusals = take_messages([message], [0], self.intake)
-            logged = decode(encode(Frame(batch, np.zeros(len(batch), np.int32))))
+            logged = decode(encode(RoutedReadings(batch, np.zeros(len(batch), np.int32))))
             self.publish(self.engine.step(logged.batch))
         else:
             events, refusals = take_events(message, 0, self.intake)
             for event in events:
-                assert decode(encode(Happening(source=0, origin=0, event=event))).event == event
+                assert decode(encode(RoutedEvent(source=0, origin=0, event=event))).event == event
                 self.publish(self.engine.apply(event))
         reasons = [(split_origin(origin)[1], reason) for origin, reason in refusals]
         for rejected in reject_message(message, reasons, "fuzz", at(0), partition=0, offset=0):

@@ -9,7 +9,7 @@ import pytest
 from topoil.errors import ServiceError
 from topoil.ops import metrics
 from topoil.ops.flood import FloodAlarm
-from topoil.ops.health import Duty, Health
+from topoil.ops.health import Duty, WorkerHealth
 from topoil.ops.server import serving
 from topoil.schemas.settings.ops import OpsSettings
 
@@ -34,7 +34,7 @@ def wait(clock, health, seconds, *moving):
 
 
 def test_a_worker_is_unready_before_it_is_stuck(clock):
-    health = Health(DEFAULTS, clock)
+    health = WorkerHealth(DEFAULTS, clock)
     wait(clock, health, 600)
     assert (health.why_stuck(), health.why_unready()) == ([], ["starting"])
     health.enter(None, Duty.ROUTING)
@@ -48,7 +48,7 @@ def test_a_worker_is_unready_before_it_is_stuck(clock):
 
 
 def test_a_sink_that_is_down_excuses_only_the_work_behind_it(clock):
-    health = Health(DEFAULTS, clock)
+    health = WorkerHealth(DEFAULTS, clock)
     health.enter(None, Duty.ROUTING, Duty.ENGINES)
     with health.waiting_for("InfluxDB"):
         wait(clock, health, 3600, Duty.ROUTING)
@@ -61,7 +61,7 @@ def test_a_sink_that_is_down_excuses_only_the_work_behind_it(clock):
 
 
 def test_other_writes_do_not_hide_engines_that_stand_still(clock):
-    health = Health(DEFAULTS, clock)
+    health = WorkerHealth(DEFAULTS, clock)
     health.enter(None, Duty.ENGINES)
     for _ in range(61):
         with health.waiting_for("InfluxDB"):
@@ -93,7 +93,7 @@ def test_a_flood_is_announced_once_and_ends_without_new_input(clock, caplog):
 
 
 def test_workers_with_the_same_settings_take_different_ports():
-    health = Health(DEFAULTS)
+    health = WorkerHealth(DEFAULTS)
     with serving(DEFAULTS.listen, health) as first, serving(DEFAULTS.listen, health) as second:
         assert first != second and first.startswith("http://127.0.0.1:")
         with pytest.raises(urllib.error.HTTPError, match="404"):
@@ -105,7 +105,10 @@ def test_workers_with_the_same_settings_take_different_ports():
 def test_a_single_port_that_is_taken_is_an_error():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         listen = f"127.0.0.1:{taken.getsockname()[1]}"
-        with pytest.raises(ServiceError, match="is in use"), serving(listen, Health(DEFAULTS)):
+        with (
+            pytest.raises(ServiceError, match="is in use"),
+            serving(listen, WorkerHealth(DEFAULTS)),
+        ):
             pass
 
 

@@ -10,7 +10,7 @@ from tests.support.services import influxql
 from tests.support.sinks import check, store, table
 from topoil.errors import ServiceError
 from topoil.retry_after import LONGEST_RETRY_AFTER_S
-from topoil.storage.influx_http import Answer
+from topoil.storage.influx_http import InfluxReply
 
 
 @pytest.fixture
@@ -53,7 +53,7 @@ def test_retry_after_is_obeyed(proxy):
 
 def test_retry_after_may_be_a_date_or_nonsense():
     def pause_s(text):
-        return Answer(429, "", {"Retry-After": text}).retry_after_s
+        return InfluxReply(429, "", {"Retry-After": text}).retry_after_s
 
     assert 60 < pause_s(formatdate(time.time() + 200, usegmt=True)) <= 200
     assert pause_s("soon") == 0

@@ -9,7 +9,7 @@ from topoil.schemas.tables import Outputs
 from topoil.schemas.times import MINUTE_MS, to_datetime
 from topoil.streams.kafka.actions import action_record
 from topoil.streams.kafka.topics import Topics
-from topoil.streams.worker.delivery import output_records
+from topoil.streams.worker.output_writer import output_records
 
 START_MS = 1_752_451_200_000
 TOPICS = Topics(Settings().kafka.prefix)

@@ -5,8 +5,8 @@ from collections import defaultdict
 from datetime import datetime
 
 from topoil.alerting.actions import with_actions
+from topoil.alerting.feeders import FeederKey, FeederMap
 from topoil.alerting.grouping import group
-from topoil.alerting.layout import Feeder, Layout
 from topoil.errors import InputError
 from topoil.schemas.base import Time
 from topoil.schemas.events import AlertAction
@@ -53,7 +53,7 @@ class AlertBoard:
         self._settings = settings.alerting
         self._names = names = Topics(settings.kafka.prefix)
         self.topics = (names.open_alerts, names.actions, names.ranking)
-        self.layout = Layout()
+        self.feeder_map = FeederMap()
         self._alerts: dict[str, Alert] = {}
         self._actions: defaultdict[str, dict[str, AlertAction]] = defaultdict(dict)
         self._grouped: list[Incident] | None = None
@@ -70,14 +70,14 @@ class AlertBoard:
         self, unit: str, network: str | None, feeder: str | None, opened_at: datetime | None = None
     ) -> None:
         """Note these fields of a unit's state. A retired unit has no feeder."""
-        if self.layout.place(unit, Feeder(network, feeder) if feeder else None, opened_at):
+        if self.feeder_map.place(unit, FeederKey(network, feeder) if feeder else None, opened_at):
             self._grouped = None
 
     def incidents(self, now_ms: int) -> list[Incident]:
         """Most urgent first: critical, then unacknowledged, then by kind. Shelved ones last."""
         if self._grouped is None:
             self._grouped = sorted(
-                group(self._alerts.values(), self.layout, self._settings), key=_age
+                group(self._alerts.values(), self.feeder_map, self._settings), key=_age
             )
         found = [
             with_actions(incident, actions.values(), now_ms, self._settings)
@@ -136,7 +136,7 @@ class AlertBoard:
             action = _StoredAction.model_validate_json(value)
             self._actions[action.alert][key or action.model_dump_json()] = action
         elif topic == self._names.ranking:
-            self.layout.take_ranking(key, Ranking.model_validate_json(value) if value else None)
+            self.feeder_map.take_ranking(key, Ranking.model_validate_json(value) if value else None)
             self._grouped = None
         elif topic == self._names.open_alerts:
             alert = Alert.model_validate_json(value) if value else None

@@ -11,7 +11,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 
-from topoil.alerting.layout import Feeder, Layout
+from topoil.alerting.feeders import FeederKey, FeederMap
 from topoil.schemas.incidents import GroupKind, Incident
 from topoil.schemas.outputs import Alert, AlertKind
 from topoil.schemas.settings.alerting import AlertingSettings
@@ -40,16 +40,18 @@ def group_id(kind: GroupKind, network: str | None = None, feeder: str | None = N
     return hashlib.blake2b(json.dumps([kind, network, feeder]).encode(), digest_size=10).hexdigest()
 
 
-def group(alerts: Iterable[Alert], layout: Layout, settings: AlertingSettings) -> list[Incident]:
+def group(
+    alerts: Iterable[Alert], feeder_map: FeederMap, settings: AlertingSettings
+) -> list[Incident]:
     """The incidents. Each alert is in exactly one."""
     left = {alert.id: alert for alert in sorted(alerts, key=lambda a: (a.raised_at, a.id))}
     incidents = []
     for find in (_trips, _outages):
-        for incident in list(find(list(left.values()), layout, settings)):
+        for incident in list(find(list(left.values()), feeder_map, settings)):
             incidents.append(incident)
             for alert in incident.alerts:
                 del left[alert.id]
-    return incidents + [_lone(alert, layout) for alert in left.values()]
+    return incidents + [_lone(alert, feeder_map) for alert in left.values()]
 
 
 def onset(times: Iterable[datetime], needed: int, window: timedelta) -> datetime | None:
@@ -59,8 +61,8 @@ def onset(times: Iterable[datetime], needed: int, window: timedelta) -> datetime
     return next((first for first, last in spans if last - first <= window), None)
 
 
-def _lone(alert: Alert, layout: Layout) -> Incident:
-    feeder = layout.feeder_of.get(alert.unit)
+def _lone(alert: Alert, feeder_map: FeederMap) -> Incident:
+    feeder = feeder_map.feeder_of.get(alert.unit)
     return Incident.model_construct(
         id=alert.id,
         kind=alert.kind,
@@ -80,13 +82,13 @@ def _lone(alert: Alert, layout: Layout) -> Incident:
 
 
 def _trips(
-    alerts: Sequence[Alert], layout: Layout, settings: AlertingSettings
+    alerts: Sequence[Alert], feeder_map: FeederMap, settings: AlertingSettings
 ) -> Iterator[Incident]:
     window = timedelta(minutes=settings.together_min)
-    on_feeder = _by_feeder((alert for alert in alerts if alert.kind in GROUPED_KINDS), layout)
-    out, told = _banks_out(alerts, layout), layout.tripped_at
+    on_feeder = _by_feeder((alert for alert in alerts if alert.kind in GROUPED_KINDS), feeder_map)
+    out, told = _banks_out(alerts, feeder_map), feeder_map.tripped_at
     for feeder in {*told, *out}:
-        times, size = out.get(feeder, []), layout.sizes[feeder]
+        times, size = out.get(feeder, []), feeder_map.sizes[feeder]
         began = told.get(feeder) or onset(times, _most_of(size, settings), window)
         if began is None:
             continue
@@ -96,7 +98,7 @@ def _trips(
             id=group_id("feeder_trip", *feeder),
             kind="feeder_trip",
             severity="warning",
-            title=f"Feeder {feeder.id} tripped"
+            title=f"FeederKey {feeder.id} tripped"
             + (f" in {feeder.network}" if feeder.network else ""),
             network=feeder.network,
             feeder=feeder.id,
@@ -108,18 +110,18 @@ def _trips(
         )
 
 
-def _banks_out(alerts: Sequence[Alert], layout: Layout) -> dict[Feeder, list[datetime]]:
+def _banks_out(alerts: Sequence[Alert], feeder_map: FeederMap) -> dict[FeederKey, list[datetime]]:
     """When each feeder's off and open banks went out."""
     off = {alert.unit: alert.raised_at for alert in alerts if alert.kind == "bank_off"}
     times = defaultdict(list)
-    for unit, time in (layout.opened_at | off).items():
-        if feeder := layout.feeder_of.get(unit):
+    for unit, time in (feeder_map.opened_at | off).items():
+        if feeder := feeder_map.feeder_of.get(unit):
             times[feeder].append(time)
     return times
 
 
 def _outages(
-    alerts: Sequence[Alert], layout: Layout, settings: AlertingSettings
+    alerts: Sequence[Alert], feeder_map: FeederMap, settings: AlertingSettings
 ) -> Iterator[Incident]:
     silences = [alert for alert in alerts if alert.kind == "silent"]
     in_network = defaultdict(list)
@@ -128,26 +130,26 @@ def _outages(
     began = {
         network: time
         for network, some in in_network.items()
-        if (time := _outage_onset(some, layout, settings))
+        if (time := _outage_onset(some, feeder_map, settings))
     }
     fleet_began = _fleet_onset(began, settings)
     if fleet_began:
         began = {network: time for network, time in began.items() if time < fleet_began}
     for network, time in began.items():
-        yield _outage(network, [a for a in in_network[network] if a.raised_at >= time], layout)
+        yield _outage(network, [a for a in in_network[network] if a.raised_at >= time], feeder_map)
     if fleet_began:
         members = [a for a in silences if a.raised_at >= fleet_began and a.network not in began]
-        yield _outage(None, members, layout)
+        yield _outage(None, members, feeder_map)
 
 
 def _outage_onset(
-    silences: Sequence[Alert], layout: Layout, settings: AlertingSettings
+    silences: Sequence[Alert], feeder_map: FeederMap, settings: AlertingSettings
 ) -> datetime | None:
     """When enough units of one network, or most of one of its feeders, fell silent."""
     window = timedelta(minutes=settings.together_min)
     tests = [(silences, settings.outage_units)] + [
-        (some, _most_of(layout.sizes[feeder], settings))
-        for feeder, some in _by_feeder(silences, layout).items()
+        (some, _most_of(feeder_map.sizes[feeder], settings))
+        for feeder, some in _by_feeder(silences, feeder_map).items()
     ]
     onsets = (onset((a.raised_at for a in some), needed, window) for some, needed in tests)
     return min(filter(None, onsets), default=None)
@@ -161,8 +163,8 @@ def _fleet_onset(
     return min(filter(None, (several, began.get(None))), default=None)
 
 
-def _outage(network: str | None, members: Sequence[Alert], layout: Layout) -> Incident:
-    feeder, *others = {layout.feeder_of.get(alert.unit) for alert in members}
+def _outage(network: str | None, members: Sequence[Alert], feeder_map: FeederMap) -> Incident:
+    feeder, *others = {feeder_map.feeder_of.get(alert.unit) for alert in members}
     name = feeder.id if feeder and not others else None
     where = (f"on feeder {name} " if name else "") + f"in {network or 'the fleet'}"
     return Incident.model_construct(
@@ -180,10 +182,12 @@ def _outage(network: str | None, members: Sequence[Alert], layout: Layout) -> In
     )
 
 
-def _by_feeder(alerts: Iterable[Alert], layout: Layout) -> defaultdict[Feeder, list[Alert]]:
+def _by_feeder(
+    alerts: Iterable[Alert], feeder_map: FeederMap
+) -> defaultdict[FeederKey, list[Alert]]:
     found = defaultdict(list)
     for alert in alerts:
-        if feeder := layout.feeder_of.get(alert.unit):
+        if feeder := feeder_map.feeder_of.get(alert.unit):
             found[feeder].append(alert)
     return found
 

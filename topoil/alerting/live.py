@@ -3,11 +3,11 @@
 from topoil.alerting.board import AlertBoard
 from topoil.schemas.settings import Settings
 from topoil.streams.kafka.follower import Follower
-from topoil.streams.kafka.link import Link
+from topoil.streams.kafka.link import KafkaLink
 from topoil.streams.kafka.topics import require_topics
 
 
-async def read_board(link: Link, settings: Settings) -> AlertBoard:
+async def read_board(link: KafkaLink, settings: Settings) -> AlertBoard:
     """Raises `InputError` when no worker has made the topics."""
     board = AlertBoard(settings)
     topics = (*board.topics, link.topics.units)

@@ -91,7 +91,7 @@ def _rehearse(settings: Settings, topic: str) -> None:
     from dataclasses import asdict
 
     from topoil.delivery import caps
-    from topoil.delivery.endpoint import RefusedError
+    from topoil.delivery.endpoint import UndeliverableError
     from topoil.streams.kafka.follower import latest_values
 
     values = asyncio.run(latest_values(settings, topic))
@@ -102,7 +102,7 @@ def _rehearse(settings: Settings, topic: str) -> None:
         for cap in (cap for cap in latest if caps.is_for(receiver, cap)):
             try:
                 request = caps.request_for(cap, receiver, wall_ms())
-            except RefusedError as error:
+            except UndeliverableError as error:
                 warn(f"{name}: {cap.unit} cannot be sent: {error}")
             else:
                 print(json.dumps({"receiver": name, **asdict(request)}))

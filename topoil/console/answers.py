@@ -14,25 +14,25 @@ from topoil.schemas.readings import StatusName
 Role = Literal["viewer", "operator"]
 
 
-class Answer(Output):
+class ResponseModel(Output):
     """A part of an answer. Every field is always there."""
 
     model_config = ConfigDict(json_schema_serialization_defaults_required=True)
 
 
-class Problem(Answer):
+class Problem(ResponseModel):
     """Why a request was not served."""
 
     error: str
 
 
-class Health(Answer):
+class Health(ResponseModel):
     """A probe that passed."""
 
     status: Literal["ok"] = "ok"
 
 
-class AlertCounts(Answer):
+class AlertCounts(ResponseModel):
     """Incidents. The first three leave out the shelved."""
 
     critical: int
@@ -41,7 +41,7 @@ class AlertCounts(Answer):
     shelved: int
 
 
-class Status(Answer):
+class Status(ResponseModel):
     """Who is asking, and how far the picture can be trusted."""
 
     user: str | None
@@ -75,7 +75,7 @@ class Status(Answer):
     max_shelve_min: float
 
 
-class Row(Answer):
+class Row(ResponseModel):
     """A unit in a list. The fields are those of its state, and three more."""
 
     unit: str
@@ -125,7 +125,7 @@ class CapRow(Cap):
     """`cap_kw` over the bank's rating in kVA. Null for a site."""
 
 
-class Overview(Answer):
+class Overview(ResponseModel):
     """What needs action now."""
 
     incidents: list[Incident]
@@ -138,14 +138,14 @@ class Overview(Answer):
     caps: list[CapRow]
 
 
-class Units(Answer):
+class Units(ResponseModel):
     """A page of the fleet."""
 
     total: int
     rows: list[Row]
 
 
-class UnitDetail(Answer):
+class UnitDetail(ResponseModel):
     """All that is known of one unit now."""
 
     state: UnitState
@@ -156,14 +156,14 @@ class UnitDetail(Answer):
     restore: Ranked | None
 
 
-class CapHistory(Answer):
+class CapHistory(ResponseModel):
     """A bank's caps, each of which holds until the next. Thinning keeps the lowest."""
 
     time_ms: list[int]
     cap_kw: list[float | None]
 
 
-class History(Answer):
+class History(ResponseModel):
     """A unit's readings, oldest first. Thinning keeps each column's peaks."""
 
     time_ms: list[int]
@@ -175,28 +175,28 @@ class History(Answer):
     source: Literal["influxdb", "sqlite"]
 
 
-class Incidents(Answer):
+class Incidents(ResponseModel):
     """A page of the incidents, most urgent first and the shelved last."""
 
     total: int
     incidents: list[Incident]
 
 
-class Restoration(Answer):
+class Restoration(ResponseModel):
     """Every off bank, best first."""
 
     ranking: list[Ranked]
     unranked: list[UnrankedBank]
 
 
-class Caps(Answer):
+class Caps(ResponseModel):
     """A page of the caps: banks by share, and then sites by kW."""
 
     total: int
     caps: list[CapRow]
 
 
-class NetworkRow(Answer):
+class NetworkRow(ResponseModel):
     """A network in a list."""
 
     name: str
@@ -211,20 +211,20 @@ class NetworkRow(Answer):
     """Whether the console has its network file."""
 
 
-class Networks(Answer):
+class Networks(ResponseModel):
     """Every network, by name."""
 
     networks: list[NetworkRow]
 
 
-class Buses(Answer):
+class Buses(ResponseModel):
     """Where the buses of the secondary grid are, in any unit."""
 
     x: list[float]
     y: list[float]
 
 
-class MapBank(Answer):
+class MapBank(ResponseModel):
     """A bank on the map."""
 
     id: str
@@ -233,7 +233,7 @@ class MapBank(Answer):
     feeder: str
 
 
-class Mains(Answer):
+class Mains(ResponseModel):
     """The mains, with their ends as indices into the buses."""
 
     id: list[str]
@@ -241,7 +241,7 @@ class Mains(Answer):
     to: list[int]
 
 
-class Geometry(Answer):
+class Geometry(ResponseModel):
     """A network's map."""
 
     name: str
@@ -252,7 +252,7 @@ class Geometry(Answer):
     """Whether the places were made up from the connections, as the file lacks coordinates."""
 
 
-class Flow(Answer):
+class Flow(ResponseModel):
     """A solved network."""
 
     time: Time | None
@@ -274,7 +274,7 @@ class Flow(Answer):
     ranking: list[Benefit]
 
 
-class WhatIf(Answer):
+class WhatIf(ResponseModel):
     """A network as it is, and as it would be."""
 
     before: Flow

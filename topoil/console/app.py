@@ -12,12 +12,12 @@ from pydantic import BaseModel, ValidationError
 from topoil.clock import wall_ms
 from topoil.console import guards
 from topoil.console.feed import Feed
-from topoil.console.flows import Studio, read_models
+from topoil.console.flows import FlowSolver, read_models
 from topoil.console.history import Archive
 from topoil.console.openapi import openapi_text
-from topoil.console.refusals import RefusedError
+from topoil.console.refusals import NotServedError
 from topoil.console.routes import API, ROUTES, Call, Route
-from topoil.console.signin import ANYONE, Caller, Doorman
+from topoil.console.signin import ANYONE, Authenticator, Caller
 from topoil.errors import InputError
 from topoil.schemas.base import faults_of
 from topoil.schemas.settings import Settings
@@ -40,8 +40,8 @@ class Console:
         users_file = settings.console.users_file
         self.feed = Feed(settings)
         self._settings = settings
-        self._doorman = Doorman(users_file) if users_file else None
-        self._studio = Studio(read_models(settings), settings)
+        self._authenticator = Authenticator(users_file) if users_file else None
+        self._flow_solver = FlowSolver(read_models(settings), settings)
         self._archive = Archive(settings)
 
     def application(self) -> web.Application:
@@ -65,26 +65,26 @@ class Console:
 
     async def close(self) -> None:
         """Let go of threads and connections."""
-        self._studio.close()
-        if self._doorman:
-            self._doorman.close()
+        self._flow_solver.close()
+        if self._authenticator:
+            self._authenticator.close()
         await self._archive.close()
 
     async def _caller(self, request: web.Request) -> Caller:
-        if self._doorman is None:
+        if self._authenticator is None:
             guards.require_local_name(request)
             return ANYONE
         if request.path in _OPEN_PATHS:
             return Caller(None, "viewer")
-        return await self._doorman.identify(request.headers.get(hdrs.AUTHORIZATION))
+        return await self._authenticator.identify(request.headers.get(hdrs.AUTHORIZATION))
 
     async def _serve(self, route: Route, request: web.Request) -> web.Response:
         caller = await self._caller(request)
         if route.role == "operator" and caller.role != "operator":
             cause = f"{caller.name} is a viewer, and this needs the operator role"
-            raise RefusedError(HTTPStatus.FORBIDDEN, cause)
+            raise NotServedError(HTTPStatus.FORBIDDEN, cause)
         question = await _question(route, request)
-        call = Call(self._settings, self.feed, self._studio, self._archive, caller, wall_ms())
+        call = Call(self._settings, self.feed, self._flow_solver, self._archive, caller, wall_ms())
         answer = await route.handler(call, question)
         if isinstance(answer, bytes):
             return web.Response(body=answer, headers=_CSV_HEADERS)
@@ -106,13 +106,13 @@ async def _question(route: Route, request: web.Request) -> BaseModel:
 
 async def _body(request: web.Request) -> bytes:
     if request.headers.get(hdrs.CONTENT_ENCODING, "identity") != "identity":
-        raise RefusedError(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, "the body must not be compressed")
+        raise NotServedError(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, "the body must not be compressed")
     try:
         async with asyncio.timeout(_BODY_WAIT_S):
             return await request.read()
     except TimeoutError:
         cause = f"the body did not arrive within {_BODY_WAIT_S} s"
-        raise RefusedError(HTTPStatus.REQUEST_TIMEOUT, cause) from None
+        raise NotServedError(HTTPStatus.REQUEST_TIMEOUT, cause) from None
     except (web.RequestPayloadError, ConnectionError):
         raise InputError("the body is cut short") from None
 

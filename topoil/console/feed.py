@@ -13,7 +13,7 @@ from topoil.schemas.events import AlertAction
 from topoil.schemas.settings import Settings
 from topoil.streams.kafka.actions import record_action
 from topoil.streams.kafka.follower import Follower
-from topoil.streams.kafka.link import Link, open_link
+from topoil.streams.kafka.link import KafkaLink, open_link
 from topoil.streams.kafka.topics import Topics, partition_counts
 
 log = logging.getLogger(__name__)
@@ -35,7 +35,7 @@ class Feed:
         self.picture = Picture(settings)
         self._settings = settings
         self._name = f"Kafka at {settings.kafka.brokers}"
-        self._reader: _Reader | None = None
+        self._reader: _PictureReader | None = None
 
     async def run(self) -> None:
         """Follow the topics until cancelled."""
@@ -71,7 +71,7 @@ class Feed:
         async with AsyncExitStack() as stack:
             async with asyncio.timeout(_ANSWER_S):
                 link = await stack.enter_async_context(open_link(self._settings))
-            shown, reader = self.picture.freshness, _Reader(link, counts, picture)
+            shown, reader = self.picture.freshness, _PictureReader(link, counts, picture)
             shown.connected, shown.fault = True, "Reading the topics from their start"
             await reader.read_round()
             picture.freshness.connected = picture.freshness.caught_up = True
@@ -97,10 +97,10 @@ class Feed:
         return counts
 
 
-class _Reader:
+class _PictureReader:
     """One connection's reading of the topics into one picture."""
 
-    def __init__(self, link: Link, counts: dict[str, int], picture: Picture) -> None:
+    def __init__(self, link: KafkaLink, counts: dict[str, int], picture: Picture) -> None:
         self.link = link
         self._picture = picture
         self._counts = counts
@@ -121,7 +121,7 @@ class _Reader:
         for follower in self._followers.values():
             await self._read(follower)
         await self._listen_for_workers()
-        await self._measure_backlog()
+        await self._watch_for_stall()
         this_round.set()
 
     async def _read(self, follower: Follower) -> None:
@@ -144,12 +144,12 @@ class _Reader:
         elif before is not None and end > before:
             freshness.heartbeat_ms = wall_ms()
 
-    async def _measure_backlog(self) -> None:
+    async def _watch_for_stall(self) -> None:
         """Each reading that is not rejected has its unit published within `worker.refresh_s`."""
         names = self.link.topics
         published = sum(self._followers[names.units].ends.values())
         taken = await self._length(names.readings) - await self._length(names.rejected)
-        self._picture.freshness.backlog.note(taken=taken, published=published, now_ms=wall_ms())
+        self._picture.freshness.stall.note(taken=taken, published=published, now_ms=wall_ms())
 
     async def _length(self, topic: str) -> int:
         async with asyncio.timeout(_ANSWER_S):

@@ -15,8 +15,8 @@ from topoil.console.answers import Flow, Geometry, WhatIf
 from topoil.console.maps import geometry_of
 from topoil.console.picture import Picture
 from topoil.console.questions import Supposition
-from topoil.console.refusals import RefusedError, busy
-from topoil.console.situations import Moment, moment_of, network_name, supposed
+from topoil.console.refusals import NotServedError, busy
+from topoil.console.situations import TimedSituation, moment_of, network_name, supposed
 from topoil.errors import InputError
 from topoil.files.formats.networks import network_paths, read_network
 from topoil.processors.grid import Fit, Grid, NotConverged, PowerFlow
@@ -34,17 +34,20 @@ _DECIMALS = 1
 _FULL_PCT = 100
 
 
-class Model(NamedTuple):
+class MappedNetwork(NamedTuple):
     """One network file."""
 
     grid: Grid
     geometry: Geometry
 
 
-def read_models(settings: Settings) -> list[Model]:
+def read_models(settings: Settings) -> list[MappedNetwork]:
     """The configured network files. Raises `InputError`."""
     paths = network_paths(settings.networks) if settings.networks else []
-    return [Model(Grid.of(network), geometry_of(network)) for network in map(read_network, paths)]
+    return [
+        MappedNetwork(Grid.of(network), geometry_of(network))
+        for network in map(read_network, paths)
+    ]
 
 
 class _FittedOnce(PowerFlow):
@@ -60,21 +63,21 @@ class _FittedOnce(PowerFlow):
 
 @dataclass(frozen=True)
 class _Solved:
-    moment: Moment
+    moment: TimedSituation
     flow: "asyncio.Future[Flow]"
     asked_s: float
 
-    def stands_for(self, moment: Moment) -> bool:
+    def stands_for(self, moment: TimedSituation) -> bool:
         if self.moment.situation.outages != moment.situation.outages:
             return False
         is_recent = not self.flow.done() or time.monotonic() < self.asked_s + _REUSE_S
         return is_recent or self.moment == moment
 
 
-class Studio:
+class FlowSolver:
     """Solves one case at a time. Everyone who looks at a network shares its solve."""
 
-    def __init__(self, models: list[Model], settings: Settings) -> None:
+    def __init__(self, models: list[MappedNetwork], settings: Settings) -> None:
         self._models = models
         self._settings = settings
         self._thread = ThreadPoolExecutor(1, "topoil-flows")
@@ -82,16 +85,16 @@ class Studio:
         self._solved: dict[Grid, _Solved] = {}
         self._waiting: set[asyncio.Future[Flow]] = set()
 
-    def models(self, picture: Picture) -> dict[str, Model]:
+    def models(self, picture: Picture) -> dict[str, MappedNetwork]:
         """The models, by the fleet's name for their network."""
         return {network_name(model.grid, picture): model for model in self._models}
 
-    def model(self, picture: Picture, name: str) -> Model:
-        """A network's model. Raises `RefusedError`."""
+    def model(self, picture: Picture, name: str) -> MappedNetwork:
+        """A network's model. Raises `NotServedError`."""
         if model := self.models(picture).get(name):
             return model
         cause = f"the console has no model of a network {name!r}: its file goes in --network"
-        raise RefusedError(HTTPStatus.NOT_FOUND, cause)
+        raise NotServedError(HTTPStatus.NOT_FOUND, cause)
 
     async def flow(self, picture: Picture, name: str) -> Flow:
         """A network as it is."""
@@ -118,7 +121,7 @@ class Studio:
             )
         return solved
 
-    def _start(self, grid: Grid, moment: Moment) -> "asyncio.Future[Flow]":
+    def _start(self, grid: Grid, moment: TimedSituation) -> "asyncio.Future[Flow]":
         if len(self._waiting) >= MOST_WAITING:
             raise busy("power flows")
         future = asyncio.get_running_loop().run_in_executor(self._thread, self._solve, grid, moment)
@@ -126,14 +129,14 @@ class Studio:
         future.add_done_callback(self._waiting.discard)
         return future
 
-    def _solve(self, grid: Grid, moment: Moment) -> Flow:
+    def _solve(self, grid: Grid, moment: TimedSituation) -> Flow:
         try:
             return solve(self._power_flow(grid), moment, self._settings.risk)
         except (NotConverged, InputError) as error:
-            raise RefusedError(HTTPStatus.UNPROCESSABLE_ENTITY, str(error)) from error
+            raise NotServedError(HTTPStatus.UNPROCESSABLE_ENTITY, str(error)) from error
 
 
-def solve(flow: PowerFlow, moment: Moment, settings: RiskSettings) -> Flow:
+def solve(flow: PowerFlow, moment: TimedSituation, settings: RiskSettings) -> Flow:
     """The loadings, risk and ranking of one case. Raises `NotConverged`."""
     grid, situation, outages = flow.grid, moment.situation, moment.situation.outages
     found = assess(flow, situation, settings)

@@ -10,7 +10,7 @@ REPLAY_AGE_MS = DAY_MS
 
 
 @dataclass
-class Backlog:
+class OutputStall:
     """Since when readings have gone in with no unit coming out, judged by the topics' ends.
 
     A worker that waits for its database goes on routing, so its heartbeats do not show this.
@@ -42,7 +42,7 @@ class Freshness:
     received_ms: int = NEVER
     """When that was published."""
     heartbeat_ms: int = NEVER
-    backlog: Backlog = field(default_factory=Backlog)
+    stall: OutputStall = field(default_factory=OutputStall)
 
     def note_reading(self, time_ms: int, published_ms: int) -> None:
         """Take a reading's time, and the time of the record that brought it."""
@@ -80,6 +80,6 @@ class Freshness:
         return f"No new reading for {age_min:,.0f} min"
 
     def _is_held_up(self, now_ms: int) -> bool:
-        since_ms = self.backlog.since_ms
+        since_ms = self.stall.since_ms
         allowed_s = self.settings.worker.refresh_s + self.settings.console.worker_silent_s
         return since_ms is not None and now_ms - since_ms > allowed_s * SECOND_MS

@@ -8,7 +8,7 @@ from aiohttp import hdrs, web
 from aiohttp.typedefs import Handler
 
 from topoil.console.answers import Problem
-from topoil.console.refusals import RefusedError
+from topoil.console.refusals import NotServedError
 from topoil.errors import InputError, ServiceError
 from topoil.schemas.settings.console import is_loopback
 
@@ -50,9 +50,9 @@ async def explain_errors(request: web.Request, handler: Handler) -> web.StreamRe
     try:
         if len(request.raw_path) > MOST_URL_BYTES:
             cause = f"the URL is longer than {MOST_URL_BYTES} characters"
-            raise RefusedError(HTTPStatus.REQUEST_URI_TOO_LONG, cause)
+            raise NotServedError(HTTPStatus.REQUEST_URI_TOO_LONG, cause)
         return await handler(request)
-    except RefusedError as error:
+    except NotServedError as error:
         return _problem(error.status, str(error), error.headers)
     except InputError as error:
         return _problem(HTTPStatus.BAD_REQUEST, str(error))
@@ -73,7 +73,7 @@ async def explain_errors(request: web.Request, handler: Handler) -> web.StreamRe
 def require_local_name(request: web.Request) -> None:
     """Refuse a page that has pointed its own host name at this machine (DNS rebinding)."""
     if not _names_loopback(request.headers.get(hdrs.HOST, "")):
-        raise RefusedError(
+        raise NotServedError(
             HTTPStatus.FORBIDDEN,
             "the Host header must be localhost or a loopback address, "
             "as this console has no authentication: set console.users_file",
@@ -89,11 +89,11 @@ def require_own_page(request: web.Request) -> None:
     else:
         is_own = origin is None or origin.partition("://")[2] == request.host
     if not is_own:
-        raise RefusedError(HTTPStatus.FORBIDDEN, "the request comes from another site")
+        raise NotServedError(HTTPStatus.FORBIDDEN, "the request comes from another site")
     if request.headers.get(REQUEST_HEADER) != "1":
-        raise RefusedError(HTTPStatus.FORBIDDEN, f"a POST needs the header {REQUEST_HEADER}: 1")
+        raise NotServedError(HTTPStatus.FORBIDDEN, f"a POST needs the header {REQUEST_HEADER}: 1")
     if request.content_type != JSON:
-        raise RefusedError(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, f"Content-Type must be {JSON}")
+        raise NotServedError(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, f"Content-Type must be {JSON}")
 
 
 def _names_loopback(host: str) -> bool:

@@ -51,7 +51,9 @@ class Archive:
 
     def __init__(self, settings: Settings) -> None:
         self._store = (
-            _Influx(settings.influx) if settings.influx.url else _File(settings.store.path)
+            _InfluxSource(settings.influx)
+            if settings.influx.url
+            else _SqliteSource(settings.store.path)
         )
 
     async def history(self, unit: str, start_ms: int, stop_ms: int) -> History:
@@ -61,12 +63,12 @@ class Archive:
         return History(
             **_listed(thermal[peaks(thermal[:, 1:])], _THERMAL),
             cap=CapHistory(**_listed(caps[peaks(-caps[:, 1:])], _CAPS)),
-            source="influxdb" if isinstance(self._store, _Influx) else "sqlite",
+            source="influxdb" if isinstance(self._store, _InfluxSource) else "sqlite",
         )
 
     async def close(self) -> None:
         """Close any connections."""
-        if isinstance(self._store, _Influx):
+        if isinstance(self._store, _InfluxSource):
             await self._store.connection.close()
 
 
@@ -93,7 +95,7 @@ def _listed(table: NDArray[np.float64], series: _Series) -> dict[str, Any]:
     return {"time_ms": list(map(int, times_ms)), **fields}
 
 
-class _Influx:
+class _InfluxSource:
     def __init__(self, settings: InfluxSettings) -> None:
         # Imported here, as InfluxDB's client takes most of a second to load.
         from topoil.storage.influx_http import InfluxConnection
@@ -118,7 +120,7 @@ class _Influx:
         return [row for found in result.get("series", ()) for row in found["values"]]
 
 
-class _File:
+class _SqliteSource:
     def __init__(self, path: Path) -> None:
         self._path = path
 

@@ -6,7 +6,7 @@ from http import HTTPStatus
 from topoil.errors import TopoilError
 
 
-class RefusedError(TopoilError):
+class NotServedError(TopoilError):
     """A request that is not served, with its status and the cause."""
 
     def __init__(
@@ -17,7 +17,7 @@ class RefusedError(TopoilError):
         self.headers = dict(headers or {})
 
 
-def busy(what: str) -> RefusedError:
+def busy(what: str) -> NotServedError:
     """The refusal of work that would have to queue too long."""
     cause = f"too many {what} are waiting: try again in a moment"
-    return RefusedError(HTTPStatus.TOO_MANY_REQUESTS, cause, {"Retry-After": "1"})
+    return NotServedError(HTTPStatus.TOO_MANY_REQUESTS, cause, {"Retry-After": "1"})

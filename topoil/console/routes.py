@@ -12,10 +12,10 @@ from pydantic import BaseModel
 from topoil.console import answers, questions
 from topoil.console.feed import Feed
 from topoil.console.fleet import as_csv
-from topoil.console.flows import Studio
+from topoil.console.flows import FlowSolver
 from topoil.console.history import Archive
 from topoil.console.picture import Picture
-from topoil.console.refusals import RefusedError
+from topoil.console.refusals import NotServedError
 from topoil.console.signin import Caller
 from topoil.errors import ServiceError
 from topoil.schemas.events import AlertAction
@@ -38,7 +38,7 @@ class Call:
 
     settings: Settings
     feed: Feed
-    studio: Studio
+    flow_solver: FlowSolver
     archive: Archive
     caller: Caller
     now_ms: int
@@ -193,7 +193,7 @@ async def act(call: Call, asked: questions.Action) -> Incident:
     """Acknowledge, shelve or unshelve an incident. The answer comes once Kafka has the action."""
     before = _incident(call, asked.alert)
     if before is None:
-        raise RefusedError(HTTPStatus.NOT_FOUND, f"there is no open incident {asked.alert!r:.80}")
+        raise NotServedError(HTTPStatus.NOT_FOUND, f"there is no open incident {asked.alert!r:.80}")
     until_ms = None if asked.minutes is None else call.now_ms + round(asked.minutes * MINUTE_MS)
     action = AlertAction(
         time=to_datetime(call.now_ms),
@@ -227,26 +227,28 @@ async def caps(call: Call, asked: questions.CapPage) -> answers.Caps:
 @_route("GET", f"{API}/networks")
 async def networks(call: Call, _asked: questions.Nothing) -> answers.Networks:
     """A summary of each network."""
-    return answers.Networks(networks=call.picture.networks(set(call.studio.models(call.picture))))
+    return answers.Networks(
+        networks=call.picture.networks(set(call.flow_solver.models(call.picture)))
+    )
 
 
 @_route("GET", f"{API}/network")
 async def network(call: Call, asked: questions.OneNetwork) -> answers.Geometry:
     """A network's map, which does not change while the console runs."""
-    geometry = call.studio.model(call.picture, asked.name).geometry
+    geometry = call.flow_solver.model(call.picture, asked.name).geometry
     return geometry.model_copy(update={"name": asked.name})
 
 
 @_route("GET", f"{API}/flow")
 async def flow(call: Call, asked: questions.OneNetwork) -> answers.Flow:
     """A network's power flow, fitted to what its banks report."""
-    return await call.studio.flow(call.picture, asked.name)
+    return await call.flow_solver.flow(call.picture, asked.name)
 
 
 @_route("POST", f"{API}/what-if")
 async def what_if(call: Call, asked: questions.Supposition) -> answers.WhatIf:
     """A network with banks restored or lost, feeders out, or more load. It changes nothing."""
-    return await call.studio.what_if(call.picture, asked)
+    return await call.flow_solver.what_if(call.picture, asked)
 
 
 def _part(page: questions.Page) -> slice:
@@ -255,7 +257,7 @@ def _part(page: questions.Page) -> slice:
 
 def _row_of(picture: Picture, name: str) -> int:
     if (row := picture.fleet.units.find(name)) is None:
-        raise RefusedError(HTTPStatus.NOT_FOUND, f"there is no unit {name!r}")
+        raise NotServedError(HTTPStatus.NOT_FOUND, f"there is no unit {name!r}")
     return row
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from topoil.console.answers import Role
-from topoil.console.refusals import RefusedError, busy
+from topoil.console.refusals import NotServedError, busy
 from topoil.console.users import Password, Users, read_users, token_hash
 from topoil.errors import InputError
 
@@ -31,7 +31,7 @@ class Caller(NamedTuple):
 ANYONE = Caller(None, "operator")
 
 
-class Doorman:
+class Authenticator:
     """Follows the users file, so that a removed account is shut out at its next request."""
 
     def __init__(self, path: Path) -> None:
@@ -46,7 +46,7 @@ class Doorman:
         """Checks under way, and those that passed, as a page sends its password at every poll."""
 
     async def identify(self, authorization: str | None) -> Caller:
-        """The caller that an Authorization header proves. Raises `RefusedError`."""
+        """The caller that an Authorization header proves. Raises `NotServedError`."""
         self._follow_file()
         scheme, _, proof = (authorization or "").partition(" ")
         if scheme.lower() == "basic":
@@ -113,5 +113,5 @@ class Doorman:
                 log.error("nobody can sign in until this is mended: %s", error)
 
 
-def _unknown(cause: str) -> RefusedError:
-    return RefusedError(HTTPStatus.UNAUTHORIZED, cause, _CHALLENGE)
+def _unknown(cause: str) -> NotServedError:
+    return NotServedError(HTTPStatus.UNAUTHORIZED, cause, _CHALLENGE)

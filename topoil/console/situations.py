@@ -27,7 +27,7 @@ _BANK_FIELDS = {
 
 
 @dataclass(frozen=True)
-class Moment:
+class TimedSituation:
     """A situation, and the time of its newest reading."""
 
     situation: Situation
@@ -41,7 +41,7 @@ def network_name(grid: Grid, picture: Picture) -> str:
     return next((str(name) for row in rows if (name := units["network"][row])), grid.name)
 
 
-def moment_of(grid: Grid, picture: Picture, settings: Settings) -> Moment:
+def moment_of(grid: Grid, picture: Picture, settings: Settings) -> TimedSituation:
     """Banks are as they last reported, and feeders and mains as the last ranking has them."""
     units = picture.fleet.units
     rows = np.array([row for row in map(units.find, grid.banks) if row is not None], np.intp)
@@ -63,7 +63,7 @@ def moment_of(grid: Grid, picture: Picture, settings: Settings) -> Moment:
         ambient_c=_ambient_c(units, rows),
         failure_scale=_failure_scale(units, rows, settings),
     )
-    return Moment(within(grid, situation), int(units["time"][rows].max(initial=NEVER)))
+    return TimedSituation(within(grid, situation), int(units["time"][rows].max(initial=NEVER)))
 
 
 def supposed(grid: Grid, situation: Situation, change: Supposition) -> Situation:

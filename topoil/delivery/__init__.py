@@ -1,5 +1,5 @@
 """Posts what the workers publish to other systems, from a process of its own.
 
-`follower`, `backlog`, `outbox`, `endpoint` and `service` carry messages of any kind. `caps`,
+`follower`, `queue`, `outbox`, `endpoint` and `service` carry messages of any kind. `caps`,
 `schedule`, `ocpp` and `openadr` know about caps.
 """

@@ -5,17 +5,23 @@ from enum import IntEnum
 
 from topoil.clock import wall_ms
 from topoil.delivery import alertmanager
-from topoil.delivery.endpoint import Endpoint, NotNowError, RefusedError, Request, fill_url
-from topoil.delivery.ledger import Ledger
+from topoil.delivery.endpoint import (
+    Endpoint,
+    NotNowError,
+    OutgoingRequest,
+    UndeliverableError,
+    fill_url,
+)
 from topoil.delivery.notices import Grouper, Notifier, is_worse
 from topoil.delivery.outbox import Outbox
+from topoil.delivery.receipts import Receipts
 from topoil.schemas.incidents import Incident, Notice
 from topoil.schemas.outputs import Alert
 from topoil.schemas.settings.delivery import AlertReceiverSettings, DeliverySettings
 from topoil.schemas.times import SECOND_MS
 
 
-class Urgency(IntEnum):
+class AlertUrgency(IntEnum):
     """The order of sending."""
 
     CRITICAL = 0
@@ -25,12 +31,12 @@ class Urgency(IntEnum):
 
 def request_for(
     notice: Notice, held: Incident | None, receiver: AlertReceiverSettings, now_ms: int
-) -> Request:
+) -> OutgoingRequest:
     """What to post at `now_ms` to a receiver that was last given `held`."""
     url = fill_url(receiver.url)
     if receiver.format == "alertmanager":
-        return Request("POST", url, alertmanager.alerts_for(notice, held, receiver, now_ms))
-    return Request("POST", url, notice.model_dump(mode="json"))
+        return OutgoingRequest("POST", url, alertmanager.alerts_for(notice, held, receiver, now_ms))
+    return OutgoingRequest("POST", url, notice.model_dump(mode="json"))
 
 
 def is_for(receiver: AlertReceiverSettings, subject: Incident | Alert) -> bool:
@@ -53,18 +59,18 @@ class AlertChannel:
         self._owed: dict[str, Incident] = {}
         """Incidents at their worst, where that is worse than the receiver knows."""
         self._resend_ms = 0
-        self.resume(Ledger(name))
+        self.resume(Receipts(name))
 
     @property
     def is_failing(self) -> bool:
         """Whether it is not taking messages. One alert that cannot get through is enough."""
         return self.outbox.has_failures
 
-    def resume(self, ledger: Ledger) -> None:
+    def resume(self, receipts: Receipts) -> None:
         """Go on from what the receiver had taken."""
-        self.ledger = ledger
-        self._latest = dict(ledger.held)
-        self._notifier = Notifier(ledger.held, self._wait_ms, self._grouper)
+        self.receipts = receipts
+        self._latest = dict(receipts.held)
+        self._notifier = Notifier(receipts.held, self._wait_ms, self._grouper)
 
     def follow(self, offset: int, step: Alert, now_ms: int) -> None:
         """Take a step from the log of alerts."""
@@ -76,14 +82,14 @@ class AlertChannel:
         chosen = [incident for incident in incidents if is_for(self.receiver, incident)]
         for notice in self._notifier.notices(chosen, now_ms):
             self._queue(notice)
-        if all(self.ledger.held.get(name) is notice for name, notice in self._latest.items()):
+        if all(self.receipts.held.get(name) is notice for name, notice in self._latest.items()):
             oldest = self._notifier.oldest_offset
-            self.ledger.advance(log_end if oldest is None else oldest)
+            self.receipts.advance(log_end if oldest is None else oldest)
         if self.receiver.format == "alertmanager" and now_ms >= self._resend_ms:
             self._resend_ms = now_ms + round(self.receiver.resend_s * SECOND_MS)
             for name, notice in self._latest.items():
-                if notice.state == "firing" and self.ledger.held.get(name) is notice:
-                    self.outbox.put(name, notice, Urgency.REPEAT)
+                if notice.state == "firing" and self.receipts.held.get(name) is notice:
+                    self.outbox.put(name, notice, AlertUrgency.REPEAT)
 
     def _queue(self, notice: Notice) -> None:
         incident, name = notice.incident, notice.incident.id
@@ -94,10 +100,10 @@ class AlertChannel:
             self._owed.pop(name, None)
         self._latest[name] = notice
         is_critical = self._owed.get(name, incident).severity == "critical"
-        self.outbox.put(name, notice, Urgency.CRITICAL if is_critical else Urgency.NEWS)
+        self.outbox.put(name, notice, AlertUrgency.CRITICAL if is_critical else AlertUrgency.NEWS)
 
     def _held(self, name: str) -> Incident | None:
-        notice = self.ledger.held.get(name)
+        notice = self.receipts.held.get(name)
         return notice.incident if notice else None
 
     async def _send(self, name: str, notice: Notice) -> None:
@@ -106,7 +112,7 @@ class AlertChannel:
             told = notice.model_copy(update={"missed": True, "incident": owed})
         try:
             await self.endpoint.send(request_for(told, self._held(name), self.receiver, wall_ms()))
-        except RefusedError as error:
+        except UndeliverableError as error:
             if error.may_be_a_proxy:
                 raise NotNowError(str(error)) from None
             self._settle(notice, owed)
@@ -115,8 +121,8 @@ class AlertChannel:
 
     def _settle(self, notice: Notice, owed: Incident | None) -> None:
         name = notice.incident.id
-        self.ledger.taken(notice)
-        has_ended = name not in self.ledger.held
+        self.receipts.taken(notice)
+        has_ended = name not in self.receipts.held
         is_paid = owed and (has_ended or not is_worse(owed, notice.incident))
         if is_paid and self._owed.get(name) is owed:
             del self._owed[name]

@@ -10,7 +10,14 @@ from pydantic import ValidationError
 
 from topoil.clock import wall_ms
 from topoil.delivery import ocpp, openadr
-from topoil.delivery.endpoint import Endpoint, NotNowError, RefusedError, Request, escaped, fill_url
+from topoil.delivery.endpoint import (
+    Endpoint,
+    NotNowError,
+    OutgoingRequest,
+    UndeliverableError,
+    escaped,
+    fill_url,
+)
 from topoil.delivery.following import Changes
 from topoil.delivery.outbox import Outbox
 from topoil.delivery.schedule import (
@@ -31,7 +38,7 @@ _NAMES_SHOWN = 5
 _WARN_EVERY_MS = 60 * SECOND_MS
 
 
-class Urgency(IntEnum):
+class CapUrgency(IntEnum):
     """The order of sending."""
 
     FALL = 0
@@ -83,8 +90,8 @@ def describe_choice(name: str, receiver: ReceiverSettings, caps: Iterable[Cap | 
         log.warning("%s: there is no cap yet for %s", name, _some(missing))
 
 
-def request_for(cap: Cap, receiver: ReceiverSettings, now_ms: int) -> Request:
-    """What to post at `now_ms`. Raises `RefusedError` for a cap that cannot be addressed."""
+def request_for(cap: Cap, receiver: ReceiverSettings, now_ms: int) -> OutgoingRequest:
+    """What to post at `now_ms`. Raises `UndeliverableError` for a cap that cannot be addressed."""
     if receiver.format == "json":
         body = _plain(cap, now_ms)
     elif receiver.format.startswith("ocpp"):
@@ -92,16 +99,18 @@ def request_for(cap: Cap, receiver: ReceiverSettings, now_ms: int) -> Request:
     else:
         body = openadr.event_request(cap_key(cap.kind, cap.unit), steps_of(cap, now_ms), receiver)
     url = fill_url(receiver.url, unit=cap.unit, kind=cap.kind, network=cap.network or "")
-    return Request("POST", url, body, {"Topoil-Unit": escaped(cap.unit), "Topoil-Kind": cap.kind})
+    return OutgoingRequest(
+        "POST", url, body, {"Topoil-Unit": escaped(cap.unit), "Topoil-Kind": cap.kind}
+    )
 
 
-def urgency(cap: Cap, held_kw: float | None, *, is_known: bool = False) -> Urgency:
+def urgency(cap: Cap, held_kw: float | None, *, is_known: bool = False) -> CapUrgency:
     """How soon a cap must go to a receiver that holds `held_kw`, or is only thought to."""
     if held_kw is not None and cap.cap_kw < held_kw:
-        return Urgency.FALL
+        return CapUrgency.FALL
     if is_known:
-        return Urgency.RISE
-    return Urgency.FALL if cap.cap_kw <= cap.fallback_kw else Urgency.UNKNOWN
+        return CapUrgency.RISE
+    return CapUrgency.FALL if cap.cap_kw <= cap.fallback_kw else CapUrgency.UNKNOWN
 
 
 class CapChannel:
@@ -112,7 +121,7 @@ class CapChannel:
         self.receiver = settings.receivers[name]
         self.endpoint = Endpoint(self.receiver, f"delivery.receivers.{name}")
         self.outbox: Outbox[Cap] = Outbox(name, self._send, self.receiver.connections, settings)
-        self._events = openadr.Events(self.endpoint, self.receiver)
+        self._events = openadr.OpenAdrEvents(self.endpoint, self.receiver)
         self._held_kw: dict[str, float] = {}
         """The most that the receiver may hold: a request that failed may still have arrived."""
         self._known: set[str] = set()
@@ -143,7 +152,7 @@ class CapChannel:
         held_kw = self._held_kw[key] = max(cap.cap_kw, self._held_kw.get(key, 0))
         try:
             await self._post(key, request)
-        except RefusedError as error:
+        except UndeliverableError as error:
             # Giving up a fall would leave in force a higher cap, which is no longer safe.
             if error.may_be_a_proxy and key in self._known and cap.cap_kw < held_kw:
                 raise NotNowError(str(error)) from None
@@ -151,7 +160,7 @@ class CapChannel:
         self._held_kw[key] = cap.cap_kw
         self._known.add(key)
 
-    async def _post(self, key: str, request: Request) -> None:
+    async def _post(self, key: str, request: OutgoingRequest) -> None:
         if self.receiver.format.startswith("openadr"):
             await self._events.publish(key, request)
         elif self.receiver.format.startswith("ocpp"):

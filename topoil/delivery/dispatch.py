@@ -9,12 +9,12 @@ from functools import partial
 from aiokafka import ConsumerRecord
 
 from topoil.alerting.board import AlertBoard
+from topoil.alerting.feeders import FeederMap
 from topoil.alerting.grouping import group
-from topoil.alerting.layout import Layout
 from topoil.clock import wall_ms
 from topoil.delivery.alerts import AlertChannel
 from topoil.delivery.following import Changes, Subscription
-from topoil.delivery.ledger import Ledger
+from topoil.delivery.receipts import Receipts
 from topoil.delivery.service import until
 from topoil.delivery.vitals import Vitals
 from topoil.errors import ServiceError
@@ -72,16 +72,19 @@ class Dispatcher:
             await asyncio.to_thread(ensure_topics, self._settings)
         values = await latest_values(self._settings, topic)
         for channel in self.channels:
-            channel.resume(Ledger.read(channel.name, values.values(), topic))
+            channel.resume(Receipts.read(channel.name, values.values(), topic))
 
     def _subscription(self, topic: str) -> Subscription:
         return Subscription(self._settings, topic, self._vitals, _READ_EVERY_S)
 
     def _group(self, alerts: Iterable[Alert]) -> list[Incident]:
         """Group alerts that have cleared. What is out of service now has no bearing on them."""
-        layout = Layout()
-        layout.feeder_of, layout.sizes = self._board.layout.feeder_of, self._board.layout.sizes
-        return group(alerts, layout, self._settings.alerting)
+        feeder_map = FeederMap()
+        feeder_map.feeder_of, feeder_map.sizes = (
+            self._board.feeder_map.feeder_of,
+            self._board.feeder_map.sizes,
+        )
+        return group(alerts, feeder_map, self._settings.alerting)
 
     def _take(self, topic: str, changes: Changes) -> None:
         for key, value in changes.items():
@@ -91,7 +94,7 @@ class Dispatcher:
     async def _follow_log(self) -> None:
         """A new receiver is told of what is open, and nothing of what came and went before."""
         topic = self._topics.alerts
-        starts = {channel: channel.ledger.offset for channel in self.channels}
+        starts = {channel: channel.receipts.offset for channel in self.channels}
         self._log_end = min(start or 0 for start in starts.values())
 
         def tell_all_from_now() -> None:
@@ -144,7 +147,7 @@ class Dispatcher:
                     while not stop.is_set():
                         await asyncio.sleep(LOOK_EVERY_S)
                         for channel in self.channels:
-                            unsaved += channel.ledger.changes(self._topics.delivered)
+                            unsaved += channel.receipts.changes(self._topics.delivered)
                         await link.write(unsaved)
                         unsaved = []
             except ServiceError as error:

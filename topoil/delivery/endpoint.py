@@ -38,7 +38,7 @@ _MAY_PASS = (
 )
 
 
-class RefusedError(Exception):
+class UndeliverableError(Exception):
     """A message that will never be taken as it is."""
 
     def __init__(self, reason: str, status: int | None = None) -> None:
@@ -63,7 +63,7 @@ class NotNowError(Exception):
 
 
 @dataclass(frozen=True)
-class Request:
+class OutgoingRequest:
     """One request, without its token."""
 
     method: str
@@ -83,7 +83,7 @@ def escaped(text: str) -> str:
 
 
 def fill_url(template: str, **ids: str) -> str:
-    """Put ids in the place of `{name}`. Raises `RefusedError` for one that would move the path.
+    """Put an id for each `{name}`. Raises `UndeliverableError` for one that would move the path.
 
     >>> fill_url("http://h/new caps/{unit}", unit="../{kind}")
     'http://h/new%20caps/..%2F%7Bkind%7D'
@@ -93,7 +93,7 @@ def fill_url(template: str, **ids: str) -> str:
     path, query = (quote(part, _URL_SYNTAX).format(**texts) for part in (parts.path, parts.query))
     # Servers resolve these segments even when their dots are percent-encoded.
     if {".", ".."} & set(path.split("/")):
-        raise RefusedError("a name of only dots cannot stand in the path of a URL")
+        raise UndeliverableError("a name of only dots cannot stand in the path of a URL")
     return parts._replace(path=path, query=query).geturl()
 
 
@@ -108,8 +108,8 @@ class Endpoint:
         self._tls = self._read_certificates()
         self._session: aiohttp.ClientSession | None = None
 
-    async def send(self, request: Request) -> Any:
-        """The answer's JSON, if it has any. Raises `RefusedError` or `NotNowError`."""
+    async def send(self, request: OutgoingRequest) -> Any:
+        """The answer's JSON, if it has any. Raises `UndeliverableError` or `NotNowError`."""
         token = self._token
         try:
             async with self._open().request(
@@ -166,7 +166,7 @@ class Endpoint:
         if status in _MAY_PASS or (is_server_fault and status != HTTPStatus.NOT_IMPLEMENTED):
             wait_s = asked_pause_s(response.headers.get("Retry-After", ""))
             return NotNowError(reason, affects_all=status in _ABOUT_THE_SERVER, wait_s=wait_s)
-        return RefusedError(reason, status)
+        return UndeliverableError(reason, status)
 
     def _read_token(self) -> str | None:
         settings = self._settings

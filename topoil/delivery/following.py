@@ -11,7 +11,7 @@ from topoil.delivery.vitals import UNREAD, Vitals
 from topoil.errors import ServiceError
 from topoil.schemas.settings import Settings
 from topoil.streams.kafka.follower import Follower, TopicRecreatedError
-from topoil.streams.kafka.link import Link, open_link
+from topoil.streams.kafka.link import KafkaLink, open_link
 from topoil.streams.kafka.topics import require_topics
 
 log = logging.getLogger(__name__)
@@ -37,7 +37,7 @@ class Subscription:
     async def follow_changes(self, accept: Callable[[Changes], None]) -> None:
         """Hand over all that a compacted topic says now, then its changes, until cancelled."""
 
-        async def read(follower: Follower, link: Link) -> None:
+        async def read(follower: Follower, link: KafkaLink) -> None:
             accept({key: record.value for key, record in (await follower.changes(link)).items()})
 
         await self._follow(read, 0)
@@ -47,7 +47,7 @@ class Subscription:
     ) -> None:
         """Hand over every record from an offset on, and say each time that the end is reached."""
 
-        async def read(follower: Follower, link: Link) -> None:
+        async def read(follower: Follower, link: KafkaLink) -> None:
             async for records in follower.records(link):
                 for record in records:
                     accept(record)
@@ -55,7 +55,9 @@ class Subscription:
 
         await self._follow(read, start)
 
-    async def _follow(self, read: Callable[[Follower, Link], Awaitable[None]], start: int) -> None:
+    async def _follow(
+        self, read: Callable[[Follower, KafkaLink], Awaitable[None]], start: int
+    ) -> None:
         counts = await asyncio.to_thread(require_topics, self._settings, self._topic)
         follower = self._follower(counts[self._topic], start)
         while True:

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from topoil.delivery.endpoint import RefusedError
-from topoil.delivery.schedule import Step, rounded_down
+from topoil.delivery.endpoint import UndeliverableError
+from topoil.delivery.schedule import LimitPeriod, rounded_down
 from topoil.schemas.settings.delivery import ReceiverSettings
 from topoil.schemas.times import SECOND_MS, to_iso
 
@@ -14,7 +14,7 @@ _AMP_DECIMALS = 1  # the most that OCPP allows
 _REFUSALS = ("Rejected", "NotSupported")
 
 
-def profile_request(steps: Sequence[Step], receiver: ReceiverSettings) -> dict[str, Any]:
+def profile_request(steps: Sequence[LimitPeriod], receiver: ReceiverSettings) -> dict[str, Any]:
     """A limit on the whole station. It has no end, since a profile that ends lifts its limit."""
     start_ms = steps[0].start_ms
     schedule = {
@@ -48,9 +48,9 @@ def profile_request(steps: Sequence[Step], receiver: ReceiverSettings) -> dict[s
 
 
 def check_answer(answer: Any) -> None:
-    """Raise `RefusedError` if a successful request brought back the charger's refusal."""
+    """Raise `UndeliverableError` if a successful request brought back the charger's refusal."""
     if isinstance(answer, dict) and answer.get("status") in _REFUSALS:
-        raise RefusedError(
+        raise UndeliverableError(
             f"the charger answers {answer['status']}. "
             'Some take only rate_unit = "A" and stack_level = 0'
         )

@@ -7,8 +7,8 @@ from itertools import pairwise
 from typing import Any
 from urllib.parse import quote, urlencode, urlsplit
 
-from topoil.delivery.endpoint import Endpoint, RefusedError, Request, escaped
-from topoil.delivery.schedule import KW_DECIMALS, Step, rounded_down
+from topoil.delivery.endpoint import Endpoint, OutgoingRequest, UndeliverableError, escaped
+from topoil.delivery.schedule import KW_DECIMALS, LimitPeriod, rounded_down
 from topoil.schemas.settings.delivery import ReceiverSettings
 from topoil.schemas.times import SECOND_MS, to_iso
 
@@ -19,7 +19,9 @@ _PAGE = 50  # the most that the standard allows
 _MOST_PAGES = 1_000
 
 
-def event_request(key: str, steps: Sequence[Step], receiver: ReceiverSettings) -> dict[str, Any]:
+def event_request(
+    key: str, steps: Sequence[LimitPeriod], receiver: ReceiverSettings
+) -> dict[str, Any]:
     """An event whose target is the cap's key, with an interval for each step."""
     lengths_s = [(b.start_ms - a.start_ms) // SECOND_MS for a, b in pairwise(steps)]
     durations = [*(f"PT{length_s}S" for length_s in lengths_s), _FOR_EVER]
@@ -42,7 +44,7 @@ def event_request(key: str, steps: Sequence[Step], receiver: ReceiverSettings) -
     }
 
 
-class Events:
+class OpenAdrEvents:
     """Keeps one event for each key, since a second would overlap the first one's fallback."""
 
     def __init__(self, endpoint: Endpoint, receiver: ReceiverSettings) -> None:
@@ -50,7 +52,7 @@ class Events:
         self._receiver = receiver
         self._ids: dict[str, list[str]] = {}
 
-    async def publish(self, key: str, creation: Request) -> None:
+    async def publish(self, key: str, creation: OutgoingRequest) -> None:
         """Update the key's event, or create it if the VTN has none."""
         # Forgotten until this succeeds: a request that times out may still have made an event.
         known = self._ids.pop(key, None) or await self._find(key, creation)
@@ -59,18 +61,18 @@ class Events:
             ids = _ids_of([await self._endpoint.send(creation)], creation.body["eventName"])
         self._ids[key] = ids
 
-    async def _update(self, event_id: str, creation: Request) -> bool:
+    async def _update(self, event_id: str, creation: OutgoingRequest) -> bool:
         parts = urlsplit(creation.url)
         url = parts._replace(path=f"{parts.path.rstrip('/')}/{escaped(event_id)}").geturl()
         try:
             await self._endpoint.send(replace(creation, method="PUT", url=url))
-        except RefusedError as error:
+        except UndeliverableError as error:
             if error.status != HTTPStatus.NOT_FOUND:
                 raise
             return False
         return True
 
-    async def _find(self, key: str, creation: Request) -> list[str]:
+    async def _find(self, key: str, creation: OutgoingRequest) -> list[str]:
         query: dict[str, Any] = {"programID": self._receiver.program_id, "limit": _PAGE}
         if self._receiver.format == "openadr3.0":
             query |= {"targetType": _TARGET_TYPE, "targetValues": key}
@@ -80,9 +82,9 @@ class Events:
         ids: list[str] = []
         for page in range(_MOST_PAGES):
             url = start + urlencode(query | {"skip": page * _PAGE}, quote_via=quote)
-            events = await self._endpoint.send(Request("GET", url))
+            events = await self._endpoint.send(OutgoingRequest("GET", url))
             if not isinstance(events, list):
-                raise RefusedError("it does not list events. Set url to the VTN's /events")
+                raise UndeliverableError("it does not list events. Set url to the VTN's /events")
             ids += _ids_of(events, creation.body["eventName"])
             if len(events) != _PAGE:
                 break

@@ -1,4 +1,4 @@
-"""Sends one receiver's backlog, retries with back-off, and says what goes wrong."""
+"""Sends one receiver's queue, retries with back-off, and says what goes wrong."""
 
 import asyncio
 import logging
@@ -11,8 +11,8 @@ from contextlib import suppress
 from typing import Generic
 
 from topoil.delivery import metrics
-from topoil.delivery.backlog import Backlog, Item
-from topoil.delivery.endpoint import NotNowError, RefusedError
+from topoil.delivery.endpoint import NotNowError, UndeliverableError
+from topoil.delivery.send_queue import Item, SendQueue
 from topoil.schemas.settings.delivery import DeliverySettings
 
 log = logging.getLogger(__name__)
@@ -27,7 +27,7 @@ _JITTER = 0.2
 class Outbox(Generic[Item]):
     """Delivers the newest item of each key at least once, through `send`.
 
-    `send` raises `NotNowError` to have an item tried again, and `RefusedError` to give it up.
+    `send` raises `NotNowError` to have an item tried again, and `UndeliverableError` to give it up.
     """
 
     def __init__(
@@ -40,7 +40,7 @@ class Outbox(Generic[Item]):
         self._name = name
         self._send = send
         self._settings = settings
-        self._backlog: Backlog[Item] = Backlog(connections)
+        self._queue: SendQueue[Item] = SendQueue(connections)
         self._changed = asyncio.Event()
         self._is_closing = False
         self._failed_keys = 0
@@ -51,7 +51,7 @@ class Outbox(Generic[Item]):
         self._totals = {each: metrics.MESSAGES.labels(name, each) for each in metrics.OUTCOMES}
 
     def __len__(self) -> int:
-        return len(self._backlog)
+        return len(self._queue)
 
     @property
     def is_down(self) -> bool:
@@ -61,16 +61,16 @@ class Outbox(Generic[Item]):
     @property
     def has_failures(self) -> bool:
         """Whether it is down, or any one key waits to be tried again."""
-        return self.is_down or self._backlog.has_failures
+        return self.is_down or self._queue.has_failures
 
     def put(self, key: str, item: Item, rank: int = 0) -> None:
         """Queue an item, in place of any that waits for its key. Lower ranks go first."""
-        self._backlog.put(key, item, rank)
+        self._queue.put(key, item, rank)
         self._changed.set()
 
     def drop(self, key: str) -> None:
         """Send nothing more for a key."""
-        self._backlog.drop(key)
+        self._queue.drop(key)
 
     def close(self) -> None:
         """Start nothing more. `run` returns once the requests under way have ended."""
@@ -84,9 +84,9 @@ class Outbox(Generic[Item]):
                 self._changed.clear()
                 now_s = time.monotonic()
                 is_paused = now_s < self._paused_until_s
-                while not is_paused and (taken := self._backlog.take(now_s)):
+                while not is_paused and (taken := self._queue.take(now_s)):
                     requests.create_task(self._attempt(*taken))
-                due_s = self._paused_until_s if is_paused else self._backlog.next_due_s
+                due_s = self._paused_until_s if is_paused else self._queue.next_due_s
                 with suppress(TimeoutError):
                     async with asyncio.timeout(None if due_s == math.inf else due_s - now_s):
                         await self._changed.wait()
@@ -105,7 +105,7 @@ class Outbox(Generic[Item]):
         except NotNowError as error:
             self._count("failed")
             self._retry(key, error)
-        except RefusedError as error:
+        except UndeliverableError as error:
             self._count("refused")
             self._complain(f"{key} is refused, and is not sent again: {error}")
             self._finish(key)
@@ -119,19 +119,19 @@ class Outbox(Generic[Item]):
         self._totals[outcome].inc()
 
     def _finish(self, key: str) -> None:
-        self._backlog.finish(key)
+        self._queue.finish(key)
         if self._pauses:
             log.info("%s answers again", self._name)
-            self._backlog.wake(math.inf)
+            self._queue.wake(math.inf)
         self._failed_keys = self._pauses = 0
 
     def _retry(self, key: str, error: NotNowError) -> None:
         if error.affects_all:
-            self._backlog.put_back(key)
+            self._queue.put_back(key)
             self._pause(error)
             return
-        failures = self._backlog.failures(key)
-        self._backlog.put_back(key, self._retry_at_s(failures, error))
+        failures = self._queue.failures(key)
+        self._queue.put_back(key, self._retry_at_s(failures, error))
         # A key that keeps failing, as an offline charger's does, says nothing of the others.
         if not failures:
             self._complain(f"{key} will be tried again: {error}")

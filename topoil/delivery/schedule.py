@@ -13,7 +13,7 @@ slow clock would otherwise have no limit until the start."""
 KW_DECIMALS = 3
 
 
-class Step(NamedTuple):
+class LimitPeriod(NamedTuple):
     """A limit that holds until the next step. The last step never ends."""
 
     start_ms: int
@@ -31,14 +31,14 @@ def fallback_kw(cap: Cap) -> float:
     return min(cap.fallback_kw, cap.cap_kw)
 
 
-def steps_of(cap: Cap, now_ms: int) -> list[Step]:
+def steps_of(cap: Cap, now_ms: int) -> list[LimitPeriod]:
     """The cap until it expires, then its fallback. An expired cap has only the fallback."""
     start_ms = _whole_second(now_ms - CLOCK_LEAD_MS)
     # A cap that is dated ahead of the clock still holds for no longer than it was made for.
     end_ms = _whole_second(to_ms(cap.valid_until) - max(0, to_ms(cap.time) - now_ms))
     if end_ms <= now_ms:
-        return [Step(start_ms, fallback_kw(cap))]
-    return [Step(start_ms, cap.cap_kw), Step(end_ms, fallback_kw(cap))]
+        return [LimitPeriod(start_ms, fallback_kw(cap))]
+    return [LimitPeriod(start_ms, cap.cap_kw), LimitPeriod(end_ms, fallback_kw(cap))]
 
 
 def rounded_down(kw: float, decimals: int, *, times: int = 1, over: float = 1) -> float:

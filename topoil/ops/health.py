@@ -21,7 +21,7 @@ class Duty(StrEnum):
 _BEHIND_THE_SINK = (Duty.ENGINES, Duty.TENDING)
 
 
-class Health:
+class WorkerHealth:
     """Written by the event loop and read by another thread, which a blocked loop cannot silence.
 
     Each field is replaced or copied in one step, so there is no lock to be stuck on.

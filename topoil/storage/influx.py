@@ -10,7 +10,7 @@ from topoil.errors import ServiceError
 from topoil.schemas.settings.sinks import InfluxSettings
 from topoil.schemas.tables import Table
 from topoil.storage.base import RefusedLine, persist
-from topoil.storage.influx_http import CONNECT_TIMEOUT_S, Answer, InfluxConnection
+from topoil.storage.influx_http import CONNECT_TIMEOUT_S, InfluxConnection, InfluxReply
 from topoil.storage.lines import format_lines
 
 REQUESTS_AT_ONCE = 2
@@ -135,7 +135,7 @@ class InfluxSink:
             self._request_lines = min(self._request_lines, half)
         return refused
 
-    async def _judge(self, lines: list[bytes]) -> Answer:
+    async def _judge(self, lines: list[bytes]) -> InfluxReply:
         """The server's verdict on these lines. Any other answer raises `NotStoredError`."""
         answer = await self._post(lines)
         if answer.status in (*_BAD_LINES, _TOO_LARGE):
@@ -145,13 +145,13 @@ class InfluxSink:
             raise self._connection.failure(answer)
         return answer
 
-    def _require_taken(self, to_empty_write: Answer) -> None:
+    def _require_taken(self, to_empty_write: InfluxReply) -> None:
         if to_empty_write.status == HTTPStatus.NO_CONTENT:
             return
         if to_empty_write.status not in _BAD_LINES or not _ONLY_EMPTY.search(to_empty_write.reason):
             raise self._connection.failure(to_empty_write)
 
-    async def _post(self, lines: list[bytes]) -> Answer:
+    async def _post(self, lines: list[bytes]) -> InfluxReply:
         return await self._connection.request("POST", *self._endpoint(), b"\n".join(lines))
 
     def _endpoint(self) -> tuple[str, dict[str, str]]:

@@ -30,7 +30,7 @@ _ADVICE = {
 
 
 @dataclass(frozen=True)
-class Answer:
+class InfluxReply:
     """What the server said."""
 
     status: int
@@ -64,7 +64,7 @@ class InfluxConnection:
         query: Mapping[str, str],
         body: bytes | None = None,
         most_bytes: int = _ANSWER_BYTES,
-    ) -> Answer:
+    ) -> InfluxReply:
         """Send one request. Raises `NotStoredError` when no answer comes."""
         # The client's own writers reach only /api/v2/write, and hide the answer's status.
         try:
@@ -82,9 +82,9 @@ class InfluxConnection:
             cause = self._shown(_cause(error))
             raise NotStoredError(f"cannot reach {self._name}: {cause}") from None
         reason = self._shown(_reason(content) or response.reason or "")
-        return Answer(response.status, reason, response.headers, content)
+        return InfluxReply(response.status, reason, response.headers, content)
 
-    def failure(self, answer: Answer) -> NotStoredError:
+    def failure(self, answer: InfluxReply) -> NotStoredError:
         """The error for an answer that is not the lines' fault."""
         message = f"{self._name} answers {answer.status}: {answer.reason}"
         if advice := _ADVICE.get(answer.status):

@@ -17,7 +17,7 @@ from topoil.schemas.settings import Settings
 from topoil.schemas.tables import records
 from topoil.streams.state import entries
 from topoil.streams.state.checkpoints import Checkpoint
-from topoil.streams.state.entries import Frame, Happening, Posting, Postings
+from topoil.streams.state.entries import Placement, Placements, RoutedEvent, RoutedReadings
 from topoil.streams.state.shard import Shard
 
 SETTINGS = Settings()
@@ -34,8 +34,8 @@ class Story:
         site = Site(site="Depot", network="Town", bus=self.off.secondary_bus, max_kw=2000)
         self.grids = {"Town": replace(town.flow.grid, sites=(site,))}
         self.flows = {"Town": PowerFlow(self.grids["Town"])}
-        fleet = [Posting(unit=n, revision=0, home=0, row=row) for n, row in town.fleet.items()]
-        self.log = [entries.encode(Postings(postings=fleet))]
+        fleet = [Placement(unit=n, revision=0, home=0, row=row) for n, row in town.fleet.items()]
+        self.log = [entries.encode(Placements(postings=fleet))]
 
         self._readings(town.readings(0, load_factor=0.6))
         self._event(Prices(time=at(0), start=at(0), prices=[10, 90, 10, 5]))
@@ -51,10 +51,10 @@ class Story:
     def _readings(self, documents):
         batch = batch_of(documents)
         batch.rows["origin"] += len(self.log) << 32
-        self.log.append(entries.encode(Frame(batch, np.zeros(len(batch), np.int32))))
+        self.log.append(entries.encode(RoutedReadings(batch, np.zeros(len(batch), np.int32))))
 
     def _event(self, event):
-        self.log.append(entries.encode(Happening(source=-1, origin=len(self.log), event=event)))
+        self.log.append(entries.encode(RoutedEvent(source=-1, origin=len(self.log), event=event)))
 
 
 class Run:

@@ -1,5 +1,5 @@
 from topoil.schemas.times import HOUR_MS, NEVER
-from topoil.streams.state.clock import Clock
+from topoil.streams.state.clock import EventClock
 from topoil.streams.state.entries import Heartbeat
 
 WALL_MS = 1_784_419_200_000
@@ -20,24 +20,24 @@ def beat(clock, second, latest_ms, sources=(-1, 0, 1), lag_s=0):
 
 
 def test_there_is_no_time_before_the_first_reading():
-    clock = Clock()
+    clock = EventClock()
     assert {beat(clock, second, NEVER) for second in range(20)} == {None}
 
 
 def test_a_time_settles_and_then_runs_on_with_the_wall():
-    clock = Clock()
+    clock = EventClock()
     times = [beat(clock, second, PAST_MS) for second in (0, 4, 5, 65)]
     assert times == [None, None, PAST_MS, PAST_MS + 60_000]
 
 
 def test_a_fast_backfill_is_followed_a_few_seconds_behind():
-    clock = Clock()
+    clock = EventClock()
     times = [beat(clock, second, PAST_MS + second * HOUR_MS) for second in range(30)]
     assert times[5:] == [PAST_MS + hour * HOUR_MS for hour in range(25)]
 
 
 def test_a_backlog_stops_the_clock_and_takes_bounded_room():
-    clock = Clock()
+    clock = EventClock()
     assert [beat(clock, second, PAST_MS) for second in (0, 5)][-1] == PAST_MS
     behind = {beat(clock, s, PAST_MS + s * HOUR_MS, lag_s=s - 5) for s in range(6, 3600)}
     assert behind == {PAST_MS}
@@ -46,7 +46,7 @@ def test_a_backlog_stops_the_clock_and_takes_bounded_room():
 
 
 def test_a_dead_router_stops_the_clock():
-    clock = Clock()
+    clock = EventClock()
     beat(clock, 0, PAST_MS)
     before = beat(clock, 10, PAST_MS)
     assert beat(clock, 7200, PAST_MS, sources=(-1, 0)) == before
@@ -54,6 +54,6 @@ def test_a_dead_router_stops_the_clock():
 
 
 def test_a_reading_from_a_fast_clock_does_not_take_it_past_the_wall():
-    clock = Clock()
+    clock = EventClock()
     beat(clock, 0, WALL_MS + 240_000)
     assert beat(clock, 60, NEVER) == WALL_MS + 60_000

@@ -6,7 +6,7 @@ from topoil.schemas.fleet import Unit
 from topoil.schemas.settings import Settings
 from topoil.streams.kafka.link import open_link
 from topoil.streams.kafka.topics import ensure_topics
-from topoil.streams.state.fleet import Cause, SharedFleet, active_units
+from topoil.streams.state.fleet import CausingEvent, SharedFleet, active_units
 
 
 def rated(**ratings):
@@ -17,7 +17,7 @@ def test_the_latest_change_wins_whichever_way_it_came(broker, prefix):
     settings = Settings(kafka={"brokers": broker, "prefix": prefix, "partitions": 1})
     ensure_topics(settings)
     event = FleetChange(time=at(0), units=list(rated(A=2, C=2).values()), retire=["B"])
-    cause = Cause(source=-1, origin=7, time_ms=at(0))
+    cause = CausingEvent(source=-1, origin=7, time_ms=at(0))
     steps = [
         (rated(A=1, B=1), rated(A=1, B=1)),
         (event, rated(A=2, C=2)),

@@ -15,7 +15,14 @@ from topoil.schemas.settings import Settings
 from topoil.streams.kafka.link import PART_BYTES
 from topoil.streams.state import entries
 from topoil.streams.state.checkpoints import Checkpoint
-from topoil.streams.state.entries import Frame, Happening, Heartbeat, Imported, Posting, Postings
+from topoil.streams.state.entries import (
+    Heartbeat,
+    Imported,
+    Placement,
+    Placements,
+    RoutedEvent,
+    RoutedReadings,
+)
 from topoil.streams.state.shard import Shard
 
 SETTINGS = Settings()
@@ -29,7 +36,7 @@ def readings(steps):
 def frame(steps, first_origin=None):
     batch = batch_of(readings(steps))
     batch.rows["origin"] += steps[0] << 16 if first_origin is None else first_origin
-    return Frame(batch, np.zeros(len(batch), np.int32))
+    return RoutedReadings(batch, np.zeros(len(batch), np.int32))
 
 
 def undisturbed(steps):
@@ -52,17 +59,17 @@ class Cluster:
     def post(self, revision, home, former_home=None, row=UNIT, to=None):
         for partition in range(len(self.logs)) if to is None else to:
             told = row if partition == home else None
-            posting = Posting(
+            placement = Placement(
                 unit="T1", revision=revision, home=home, former_home=former_home, row=told
             )
-            self.add(partition, Postings(postings=[posting]))
+            self.add(partition, Placements(postings=[placement]))
 
     def run(self, partition, count=10**6):
         start = self.shards[partition].ledger.next_offset
         values = self.logs[partition][start : start + count]
         effects = self.shards[partition].take(range(start, start + len(values)), values)
-        for home, parcel in effects.parcels:
-            self.add(home, parcel)
+        for home, handover in effects.handovers:
+            self.add(home, handover)
         return effects
 
     def settle(self):
@@ -108,7 +115,7 @@ def test_a_topic_created_anew_loses_no_reading(cluster):
 
 def test_an_event_routed_again_does_not_undo_its_correction(cluster):
     wrong, right = (
-        Happening(source=-1, origin=origin, event=Weather(time=at(95), ambient_c=ambient_c))
+        RoutedEvent(source=-1, origin=origin, event=Weather(time=at(95), ambient_c=ambient_c))
         for origin, ambient_c in ((1, 50), (2, 5))
     )
     cluster.add(0, wrong, right, wrong, frame([10]))
@@ -179,14 +186,14 @@ def test_frames_and_postings_fit_a_record_with_the_longest_ids():
     names = ["".join(chr(rng.randrange(0x20000, 0x2A000)) for _ in range(128)) for _ in range(3000)]
     batch = Batch.blank(names, len(names))
     batch.rows["unit"] = range(len(names))
-    whole = Frame(batch, np.zeros(len(batch), np.int32))
-    parts = [whole.take(rows) for rows in entries.frame_slices(batch)]
+    whole = RoutedReadings(batch, np.zeros(len(batch), np.int32))
+    parts = [whole.take(rows) for rows in entries.record_slices(batch)]
     assert sum(len(part.batch) for part in parts) == len(names)
     postings = [
-        Posting(
+        Placement(
             unit=name, revision=0, home=0, row=Unit(unit=name, rating_kva=1, network=name[::-1])
         )
         for name in names[: entries.NAMES_PER_ENTRY]
     ]
-    for entry in (*parts, Postings(postings=postings)):
+    for entry in (*parts, Placements(postings=postings)):
         assert len(entries.encode(entry)) < PART_BYTES + 2_000

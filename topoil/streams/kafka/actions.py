@@ -4,7 +4,7 @@ import hashlib
 
 from topoil.schemas.events import AlertAction
 from topoil.schemas.settings import Settings
-from topoil.streams.kafka.link import Link, Record
+from topoil.streams.kafka.link import KafkaLink, Record
 from topoil.streams.kafka.topics import Topics
 
 
@@ -16,6 +16,6 @@ def action_record(action: AlertAction, topics: Topics) -> Record:
     )
 
 
-async def record_action(link: Link, settings: Settings, action: AlertAction) -> None:
+async def record_action(link: KafkaLink, settings: Settings, action: AlertAction) -> None:
     """Return once the action is in the trail. No worker need run."""
     await link.write([action_record(action, Topics(settings.kafka.prefix))])

@@ -8,7 +8,7 @@ from aiokafka import ConsumerRecord
 
 from topoil.errors import ServiceError
 from topoil.schemas.settings import Settings
-from topoil.streams.kafka.link import PATIENCE_S, Link, open_link
+from topoil.streams.kafka.link import PATIENCE_S, KafkaLink, open_link
 from topoil.streams.kafka.topics import require_topics
 
 
@@ -41,12 +41,12 @@ class Follower:
         self.positions = dict.fromkeys(partitions, start)
         """The next offset to read in each partition."""
         self.ends: dict[int, int] = {}
-        """Where each partition ended at the last look, as `Link.bounds` gives it."""
+        """Where each partition ended at the last look, as `KafkaLink.bounds` gives it."""
         self._has_read = False
         self._patience_s = patience_s
         self._on_progress = on_progress
 
-    async def changes(self, link: Link) -> dict[bytes, ConsumerRecord]:
+    async def changes(self, link: KafkaLink) -> dict[bytes, ConsumerRecord]:
         """The newest record of each key that has changed, oldest first. Tombstones are included.
 
         A value that was replaced meanwhile is never seen, whether or not compaction has run.
@@ -60,16 +60,16 @@ class Follower:
         self.positions = positions
         return newest
 
-    async def values(self, link: Link) -> dict[bytes, bytes]:
+    async def values(self, link: KafkaLink) -> dict[bytes, bytes]:
         """What the topic says now, for a follower that has read nothing yet."""
         changes = await self.changes(link)
         return {key: record.value for key, record in changes.items() if record.value is not None}
 
-    def records(self, link: Link) -> AsyncGenerator[list[ConsumerRecord], None]:
+    def records(self, link: KafkaLink) -> AsyncGenerator[list[ConsumerRecord], None]:
         """Every new record, in batches, for a topic that is a log. Read it to its end."""
         return self._read(link, self.positions)
 
-    async def look(self, link: Link) -> None:
+    async def look(self, link: KafkaLink) -> None:
         """Bring `ends` up to date, and read nothing."""
         async with asyncio.timeout(self._patience_s):
             ends = await link.ends((self.topic, partition) for partition in self.positions)
@@ -78,14 +78,14 @@ class Follower:
                     raise TopicRecreatedError(self.topic)
                 self.ends[partition] = end
 
-    async def _has_shrunk(self, link: Link, partition: int, end: int) -> bool:
+    async def _has_shrunk(self, link: KafkaLink, partition: int, end: int) -> bool:
         if partition in self.ends:
             return end < self.ends[partition]
         start = self.positions[partition]
         return end < start and await link.exact_end(self.topic, partition) < start
 
     async def _read(
-        self, link: Link, positions: dict[int, int]
+        self, link: KafkaLink, positions: dict[int, int]
     ) -> AsyncGenerator[list[ConsumerRecord], None]:
         await self.look(link)
         for partition, position in list(positions.items()):

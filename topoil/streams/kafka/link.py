@@ -48,7 +48,7 @@ class Record(NamedTuple):
     partition: int | None = None
 
 
-class Link:
+class KafkaLink:
     """A producer and a reader. Records for one partition arrive in the order of writing."""
 
     def __init__(
@@ -141,7 +141,7 @@ class Link:
 
 
 @asynccontextmanager
-async def open_link(settings: Settings) -> AsyncIterator[Link]:
+async def open_link(settings: Settings) -> AsyncIterator[KafkaLink]:
     """Connect, and turn Kafka's errors inside the block into a `ServiceError`."""
     common = {
         "bootstrap_servers": settings.kafka.addresses,
@@ -165,7 +165,7 @@ async def open_link(settings: Settings) -> AsyncIterator[Link]:
             await reader.start()
         except KafkaError as error:
             raise await asyncio.to_thread(connection_failure, settings, error) from error
-        yield Link(Topics(settings.kafka.prefix), producer, reader)
+        yield KafkaLink(Topics(settings.kafka.prefix), producer, reader)
     except (TimeoutError, KafkaTimeoutError, NodeNotReadyError) as error:
         raise ServiceError(f"{place} has not answered for {PATIENCE_S} s") from error
     except KafkaError as error:

@@ -100,13 +100,13 @@ def ensure_topics(settings: Settings) -> dict[str, int]:
 
 def engine_partitions(topics: Topics, counts: dict[str, int]) -> int:
     """How many engines share the fleet. Raises `StateError` when that number was changed."""
-    frames, checkpoints = counts[topics.by_network], counts[topics.checkpoints]
-    if frames != checkpoints:
+    logs, checkpoints = counts[topics.by_network], counts[topics.checkpoints]
+    if logs != checkpoints:
         raise StateError(
-            f"the partition count was changed: {topics.by_network} has {frames} and "
+            f"the partition count was changed: {topics.by_network} has {logs} and "
             f"{topics.checkpoints} has {checkpoints}. {REPARTITION_ADVICE}"
         )
-    return frames
+    return logs
 
 
 def recreated(topic: str) -> StateError:

@@ -19,11 +19,11 @@ from topoil.schemas.packing import pack, require_version, unpack
 from topoil.schemas.readings import Batch
 from topoil.schemas.snapshot import Snapshot
 from topoil.streams.kafka.follower import Follower
-from topoil.streams.kafka.link import PART_BYTES, Link, Record
-from topoil.streams.state.clock import Clock
+from topoil.streams.kafka.link import PART_BYTES, KafkaLink, Record
+from topoil.streams.state.clock import EventClock
 from topoil.streams.state.entries import as_array, stored_readings
-from topoil.streams.state.marks import Marks
 from topoil.streams.state.members import Members
+from topoil.streams.state.repeats import RepeatFilter
 
 VERSION = 1
 RESTORE_ADVICE = "Restore an export with `topoil state import FILE --overwrite`"
@@ -39,8 +39,8 @@ class Ledger(BaseModel, extra="forbid"):
     partitions: int
     next_offset: int = 0
     members: Members = Members()
-    marks: Marks = Marks()
-    clock: Clock = Clock()
+    marks: RepeatFilter = RepeatFilter()
+    clock: EventClock = EventClock()
     settings: dict[str, Any] = {}
 
 
@@ -85,7 +85,7 @@ class Checkpoint:
 class CheckpointStore:
     """One partition of the checkpoints topic."""
 
-    def __init__(self, link: Link, partition: int) -> None:
+    def __init__(self, link: KafkaLink, partition: int) -> None:
         self._link = link
         self._topic = link.topics.checkpoints
         self._partition = partition

@@ -8,7 +8,7 @@ from topoil.streams.state.entries import Heartbeat, events_source
 _MOST_WAITING = 64
 
 
-class Clock(BaseModel, extra="forbid"):
+class EventClock(BaseModel, extra="forbid"):
     """Event time that never runs ahead of readings which are still on their way.
 
     A reading's time is safe once every source has been drained `settle_ms` after it was seen.

@@ -1,4 +1,7 @@
-"""The entries of a by-network partition's log: everything that moves its engine."""
+"""The entries of a by-network partition's log: everything that moves its engine.
+
+An entry's `kind` and its fields' names are stored, so they stay when a class is renamed.
+"""
 
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -29,18 +32,18 @@ def events_source(partition: int) -> int:
     return -1 - partition
 
 
-class Frame(NamedTuple):
+class RoutedReadings(NamedTuple):
     """Validated readings, and the source of each."""
 
     batch: Batch
     sources: NDArray[np.int32]
 
-    def take(self, selection: NDArray[Any] | slice) -> "Frame":
+    def take(self, selection: NDArray[Any] | slice) -> "RoutedReadings":
         """The selected rows."""
-        return Frame(self.batch.take(selection), self.sources[selection])
+        return RoutedReadings(self.batch.take(selection), self.sources[selection])
 
 
-class Happening(Contract):
+class RoutedEvent(Contract):
     """A validated event, and its place in its source."""
 
     kind: Literal["event"] = "event"
@@ -62,7 +65,7 @@ class Heartbeat(Contract):
     events_partitions: int
 
 
-class Posting(Contract):
+class Placement(Contract):
     """Where one unit belongs, as of one revision of the fleet topic."""
 
     unit: str
@@ -73,19 +76,19 @@ class Posting(Contract):
     """Given only to its home, and not when it is retired."""
 
 
-class Postings(Contract):
+class Placements(Contract):
     """Fleet changes. A router sends them before any reading that relies on them."""
 
     kind: Literal["postings"] = "postings"
-    postings: list[Posting]
+    postings: list[Placement]
 
 
-class Parcel(NamedTuple):
+class Handover(NamedTuple):
     """What one partition passes to another: the state of units, or readings that missed them."""
 
     sender: int
     serial: int
-    """Counts one sender's parcels to one receiver, so that a repeat is known."""
+    """Counts one sender's handovers to one receiver, so that a repeat is known."""
     units: list[str]
     state: bytes = b""
     readings: Batch | None = None
@@ -97,12 +100,12 @@ class Imported(Contract):
     kind: Literal["imported"] = "imported"
 
 
-_Plain = Happening | Heartbeat | Postings | Imported
-Entry = Frame | Parcel | _Plain
+_Plain = RoutedEvent | Heartbeat | Placements | Imported
+Entry = RoutedReadings | Handover | _Plain
 _PLAIN: TypeAdapter[_Plain] = TypeAdapter(Annotated[_Plain, Field(discriminator="kind")])
 
 
-def frame_slices(batch: Batch) -> list[slice]:
+def record_slices(batch: Batch) -> list[slice]:
     """Cut readings into runs that each fit in a record, even with a new id on every row."""
     longest_id = max(map(len, map(orjson.dumps, batch.units)), default=0)
     step = PART_BYTES // (READING.itemsize + _SOURCE.itemsize + longest_id + 1)
@@ -122,17 +125,17 @@ def stored_readings(units: list[str], rows: Records) -> Batch:
 def encode(entry: Entry) -> bytes:
     """An entry as a record's value."""
     header: dict[str, Any]
-    if isinstance(entry, Frame):
+    if isinstance(entry, RoutedReadings):
         header = {"kind": "frame", "units": list(entry.batch.units)}
         arrays = {"rows": entry.batch.rows, "sources": entry.sources.view(_SOURCE)}
-    elif isinstance(entry, Parcel):
+    elif isinstance(entry, Handover):
         readings = entry.readings or Batch.blank(entry.units, 0)
         header = {"kind": "parcel", "units": list(readings.units)}
         header |= {"sender": entry.sender, "serial": entry.serial}
         arrays = {"rows": readings.rows, "state": as_array(entry.state)}
     else:
         header, arrays = entry.model_dump(mode="json", exclude_none=True), {}
-    return pack({"version": VERSION, **header}, arrays, compress=isinstance(entry, Postings))
+    return pack({"version": VERSION, **header}, arrays, compress=isinstance(entry, Placements))
 
 
 def decode(value: bytes | None) -> Entry:
@@ -142,11 +145,11 @@ def decode(value: bytes | None) -> Entry:
     match header.get("kind"):
         case "frame":
             batch = stored_readings(header["units"], arrays["rows"])
-            return Frame(batch, arrays["sources"]["source"])
+            return RoutedReadings(batch, arrays["sources"]["source"])
         case "parcel":
             readings = stored_readings(header["units"], arrays["rows"]) or None
             state = arrays["state"].tobytes()
-            return Parcel(header["sender"], header["serial"], header["units"], state, readings)
+            return Handover(header["sender"], header["serial"], header["units"], state, readings)
     try:
         return _PLAIN.validate_python(header)
     except ValidationError as error:

@@ -13,7 +13,7 @@ from topoil.schemas.events import FleetChange
 from topoil.schemas.fleet import Fleet, Unit
 from topoil.schemas.packing import require_version
 from topoil.streams.kafka.follower import Follower, TopicRecreatedError
-from topoil.streams.kafka.link import Link, Record
+from topoil.streams.kafka.link import KafkaLink, Record
 from topoil.streams.kafka.topics import recreated
 from topoil.streams.state.rows import SharedRow
 
@@ -34,14 +34,14 @@ def key_of(unit: Unit) -> str:
     return unit.network or unit.unit
 
 
-class Cause(Contract):
+class CausingEvent(Contract):
     """The fleet event that made a change."""
 
     source: int
     origin: int
     time_ms: int
 
-    def covers(self, other: "Cause") -> bool:
+    def covers(self, other: "CausingEvent") -> bool:
         """Whether `other` is this event or an earlier one, read again after a crash."""
         return (
             other.source == self.source
@@ -59,7 +59,7 @@ class Listing(Contract):
     """Its row when a fleet file last spoke of it, to tell what the next file changes."""
     former_key: str | None = None
     """Its `key_of` before it last moved, which tells where its state was."""
-    cause: Cause | None = None
+    cause: CausingEvent | None = None
 
     def revised(self, row: Unit | None, **fields: object) -> "Listing":
         """With a new row, or retired when there is none."""
@@ -76,7 +76,7 @@ def active_units(listings: Iterable[Listing]) -> dict[str, Unit]:
 class SharedFleet:
     """The fleet topic's listings. Changes take effect only by being read back from it."""
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: KafkaLink) -> None:
         self.listings: dict[str, Listing] = {}
         self.revisions: dict[str, int] = {}
         """The offset of each unit's listing, oldest first."""
@@ -119,7 +119,7 @@ class SharedFleet:
         await self.publish({listing.row.unit: listing for listing in changes})
         return changes
 
-    async def apply_event(self, event: FleetChange, cause: Cause) -> None:
+    async def apply_event(self, event: FleetChange, cause: CausingEvent) -> None:
         """Publish an event's changes."""
         await self.catch_up()
         changes = {}

@@ -6,7 +6,7 @@ from pydantic import BaseModel
 
 from topoil.schemas.fleet import Unit
 from topoil.schemas.times import MINUTE_MS
-from topoil.streams.state.entries import Parcel, Posting
+from topoil.streams.state.entries import Handover, Placement
 from topoil.streams.state.rows import SharedRow
 
 LONGEST_WAIT_MS = MINUTE_MS
@@ -25,32 +25,32 @@ class Members(BaseModel, extra="forbid"):
     """Units whose state is on its way, and the wall time when the wait began."""
     sent: dict[int, int] = {}
     received: dict[int, int] = {}
-    """The last parcel's serial, by the other partition."""
+    """The last handover's serial, by the other partition."""
 
     @property
     def fleet(self) -> dict[str, Unit]:
         """The units that the engine follows."""
         return {name: row for name, row in self.rows.items() if row is not None}
 
-    def post(self, posting: Posting, partition: int) -> bool:
-        """Take a posting, and say whether it changed anything here."""
-        name = posting.unit
+    def post(self, placement: Placement, partition: int) -> bool:
+        """Take a placement, and say whether it changed anything here."""
+        name = placement.unit
         concerned = name in self.revisions or name in self.rows
-        concerned |= partition in (posting.home, posting.former_home)
-        if not concerned or posting.revision <= self.revisions.get(name, -1):
+        concerned |= partition in (placement.home, placement.former_home)
+        if not concerned or placement.revision <= self.revisions.get(name, -1):
             return False
-        self.revisions[name] = posting.revision
-        if posting.home != partition:
+        self.revisions[name] = placement.revision
+        if placement.home != partition:
             # A former home answers even if it never had the unit, as the new home is waiting.
             if name in self.rows or name not in self.moved:
                 self.rows[name] = None
-            self.moved[name] = posting.home
+            self.moved[name] = placement.home
             return True
-        if name not in self.rows and posting.former_home not in (None, partition):
+        if name not in self.rows and placement.former_home not in (None, partition):
             self.awaited[name] = None
         self.moved.pop(name, None)
-        changed = name not in self.rows or self.rows[name] != posting.row
-        self.rows[name] = posting.row
+        changed = name not in self.rows or self.rows[name] != placement.row
+        self.rows[name] = placement.row
         return changed
 
     def leavers(self) -> dict[int, list[str]]:
@@ -63,16 +63,16 @@ class Members(BaseModel, extra="forbid"):
         return leaving
 
     def next_serial(self, receiver: int) -> int:
-        """Count a parcel that is being sent."""
+        """Count a handover that is being sent."""
         self.sent[receiver] = self.sent.get(receiver, 0) + 1
         return self.sent[receiver]
 
-    def receive(self, parcel: Parcel) -> bool:
-        """Count a parcel that has arrived, and say whether it is not a repeat."""
-        if parcel.serial <= self.received.get(parcel.sender, 0):
+    def receive(self, handover: Handover) -> bool:
+        """Count a handover that has arrived, and say whether it is not a repeat."""
+        if handover.serial <= self.received.get(handover.sender, 0):
             return False
-        self.received[parcel.sender] = parcel.serial
-        for name in parcel.units if parcel.state else ():
+        self.received[handover.sender] = handover.serial
+        for name in handover.units if handover.state else ():
             self.rows.setdefault(name, None)
             self.awaited.pop(name, None)
         return True

@@ -5,10 +5,10 @@ from contextlib import suppress
 
 from topoil.schemas.outputs import Alert
 from topoil.streams.kafka.follower import Follower
-from topoil.streams.kafka.link import Link, Record
+from topoil.streams.kafka.link import KafkaLink, Record
 
 
-async def replace_open_alerts(link: Link, alerts: Sequence[Alert]) -> None:
+async def replace_open_alerts(link: KafkaLink, alerts: Sequence[Alert]) -> None:
     """Leave exactly these open. One that is there at the same severity keeps its last step."""
     topic = link.topics.open_alerts
     found = await Follower(topic).values(link)

@@ -1,6 +1,6 @@
 """One partition's engine, driven by its log. There is no I/O and no clock here.
 
-The same log gives the same state and the same parcels, however it is cut into calls. Caps,
+The same log gives the same state and the same handovers, however it is cut into calls. Caps,
 plans and the last ranking are apart: they also follow the solver's answers, which are not in it.
 """
 
@@ -20,7 +20,14 @@ from topoil.schemas.tables import Outputs
 from topoil.schemas.times import SECOND_MS
 from topoil.streams.state import entries
 from topoil.streams.state.checkpoints import ENGINE_SECTIONS, RESTORE_ADVICE, Checkpoint
-from topoil.streams.state.entries import Frame, Happening, Heartbeat, Imported, Parcel, Postings
+from topoil.streams.state.entries import (
+    Handover,
+    Heartbeat,
+    Imported,
+    Placements,
+    RoutedEvent,
+    RoutedReadings,
+)
 
 
 @dataclass
@@ -28,7 +35,7 @@ class Effects:
     """What must be delivered before the state that caused it may be checkpointed."""
 
     outputs: list[Outputs] = field(default_factory=list)
-    parcels: list[tuple[int, Parcel]] = field(default_factory=list)
+    handovers: list[tuple[int, Handover]] = field(default_factory=list)
     """Each after the partition that it is for."""
     unclaimed: list[tuple[int, Batch]] = field(default_factory=list)
     """Readings of units that were retired while they travelled, after their entry's offset."""
@@ -67,7 +74,7 @@ class Shard:
         return Checkpoint(self.ledger, self.engine.snapshot(), Batch.concat(self._held))
 
     def take(self, offsets: Sequence[int], values: Sequence[bytes | None]) -> Effects:
-        """Apply the next entries of the log. Frames that follow each other share one step."""
+        """Apply the next entries of the log. Consecutive readings share one step."""
         for offset, value in zip(offsets, values, strict=True):
             if offset >= self.ledger.next_offset:
                 self.ledger.next_offset = offset + 1
@@ -80,9 +87,9 @@ class Shard:
     def _apply(self, entry: entries.Entry) -> None:
         self._effects.changed |= not isinstance(entry, Heartbeat)
         match entry:
-            case Frame():
+            case RoutedReadings():
                 self._admit(self.ledger.marks.new_readings(entry, self._last_times))
-            case Happening():
+            case RoutedEvent():
                 if self.ledger.marks.is_new(entry):
                     self._step()
                     self._emit(self.engine.apply(entry.event))
@@ -90,9 +97,9 @@ class Shard:
                         self._effects.touched[unit] = None
             case Heartbeat():
                 self._beat(entry)
-            case Postings():
+            case Placements():
                 self._post(entry)
-            case Parcel():
+            case Handover():
                 self._receive(entry)
             case Imported():
                 raise StateError(
@@ -123,7 +130,7 @@ class Shard:
             elif fate == unclaimed:
                 self._effects.unclaimed.append((self.ledger.next_offset - 1, part))
             else:
-                for rows in entries.frame_slices(part):
+                for rows in entries.record_slices(part):
                     piece = part.take(rows)
                     self._send(fate, list(piece.units), readings=piece)
 
@@ -155,24 +162,24 @@ class Shard:
         if now_ms is not None:
             self._emit(self.engine.tick(now_ms))
 
-    def _post(self, entry: Postings) -> None:
+    def _post(self, entry: Placements) -> None:
         if self._ready:
             self._step()
-        for posting in entry.postings:
-            if self.members.post(posting, self.partition):
-                self._effects.touched[posting.unit] = None
+        for placement in entry.postings:
+            if self.members.post(placement, self.partition):
+                self._effects.touched[placement.unit] = None
                 self._fleet_is_stale = True
         self._settle_moves()
 
-    def _receive(self, parcel: Parcel) -> None:
-        if not self.members.receive(parcel):
+    def _receive(self, handover: Handover) -> None:
+        if not self.members.receive(handover):
             return
-        if parcel.readings is not None:
-            self._admit(parcel.readings)
+        if handover.readings is not None:
+            self._admit(handover.readings)
             return
         self._step()
-        self._emit(self.engine.adopt(Snapshot.from_bytes(parcel.state)))
-        self._effects.touched.update(dict.fromkeys(parcel.units))
+        self._emit(self.engine.adopt(Snapshot.from_bytes(handover.state)))
+        self._effects.touched.update(dict.fromkeys(handover.units))
         self._settle_moves()
 
     def _settle_moves(self) -> None:
@@ -190,5 +197,5 @@ class Shard:
     def _send(
         self, home: int, names: list[str], state: bytes = b"", readings: Batch | None = None
     ) -> None:
-        parcel = Parcel(self.partition, self.members.next_serial(home), names, state, readings)
-        self._effects.parcels.append((home, parcel))
+        handover = Handover(self.partition, self.members.next_serial(home), names, state, readings)
+        self._effects.handovers.append((home, handover))

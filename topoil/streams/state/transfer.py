@@ -9,7 +9,7 @@ from topoil.errors import InputError, StateError
 from topoil.schemas.readings import Batch
 from topoil.schemas.settings import Settings
 from topoil.schemas.snapshot import ALL_NETWORKS, Snapshot
-from topoil.streams.kafka.link import Link, Record, open_link
+from topoil.streams.kafka.link import KafkaLink, Record, open_link
 from topoil.streams.kafka.topics import Topics, engine_partitions, ensure_topics, partition_counts
 from topoil.streams.state.backup import FleetState
 from topoil.streams.state.checkpoints import RESTORE_ADVICE, Checkpoint, CheckpointStore, Ledger
@@ -87,7 +87,7 @@ def _in_todays_layout(checkpoint: Checkpoint) -> Snapshot:
     return replace(restored.select(snapshot.units, ()), networks=snapshot.networks)
 
 
-async def _load_all(link: Link, partitions: int) -> dict[int, Checkpoint]:
+async def _load_all(link: KafkaLink, partitions: int) -> dict[int, Checkpoint]:
     checkpoints = {}
     for partition in range(partitions):
         if checkpoint := await CheckpointStore(link, partition).load():
@@ -100,7 +100,7 @@ async def _load_all(link: Link, partitions: int) -> dict[int, Checkpoint]:
     return checkpoints
 
 
-async def _has_expired(link: Link, partition: int) -> bool:
+async def _has_expired(link: KafkaLink, partition: int) -> bool:
     first, _ = await link.bounds(link.topics.by_network, partition)
     return first > 0
 
@@ -141,7 +141,7 @@ async def _spread(settings: Settings, state: FleetState, partitions: int, overwr
             await store.save(checkpoint.to_bytes(), offset + 1)
 
 
-async def _refuse_to_replace(link: Link, prefix: str, overwrite: bool) -> None:
+async def _refuse_to_replace(link: KafkaLink, prefix: str, overwrite: bool) -> None:
     # Heartbeats tell on every broker, and stop at once when a worker dies. Its seat does not.
     before = await link.bounds(link.topics.by_network, 0)
     await asyncio.sleep(_LISTEN_S)

@@ -13,7 +13,7 @@ from faust.types import StreamT
 
 from topoil.ops import metrics
 from topoil.ops.flood import FloodAlarm
-from topoil.ops.health import Duty, Health
+from topoil.ops.health import Duty, WorkerHealth
 from topoil.ops.server import serving
 from topoil.ops.stopping import STOP_SIGNALS, leave_at_once
 from topoil.processors.grid import Grid
@@ -115,14 +115,18 @@ class WorkerApp(faust.App):
 def run_worker(settings: Settings, fleet: Fleet, grids: Mapping[str, Grid]) -> None:
     """Work until SIGTERM or SIGINT. Any failure is raised, and no batch is skipped for it."""
     gc.freeze()
-    health = Health(settings.ops)
+    health = WorkerHealth(settings.ops)
     with serving(settings.ops.listen, health) as url:
         asyncio.run(_work(settings, fleet, grids, health, url))
     log.info("stopped", extra={"event": "stopped"})
 
 
 async def _work(
-    settings: Settings, fleet: Fleet, grids: Mapping[str, Grid], health: Health, url: str | None
+    settings: Settings,
+    fleet: Fleet,
+    grids: Mapping[str, Grid],
+    health: WorkerHealth,
+    url: str | None,
 ) -> None:
     ended = asyncio.Event()
     failures: list[BaseException] = []
@@ -156,7 +160,7 @@ async def _open_services(
     settings: Settings,
     fleet: Fleet,
     grids: Mapping[str, Grid],
-    health: Health,
+    health: WorkerHealth,
     fail: Callable[[BaseException], None],
 ) -> AsyncIterator[Services]:
     """All that comes before joining the group. What blocks is in a thread, so a stop is heard."""
@@ -180,7 +184,7 @@ async def _open_services(
         pulsing.cancel()
 
 
-async def _serve(app: WorkerApp, health: Health, ended: asyncio.Event) -> None:
+async def _serve(app: WorkerApp, health: WorkerHealth, ended: asyncio.Event) -> None:
     health.enter(_JOINING, Duty.JOINING)
     starting = asyncio.ensure_future(app.start())
     try:

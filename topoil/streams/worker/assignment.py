@@ -9,20 +9,20 @@ from typing import Any
 from faust.types import TP
 
 from topoil.ops.flood import FloodAlarm
-from topoil.ops.health import Duty, Health
+from topoil.ops.health import Duty, WorkerHealth
 from topoil.processors.solving import elements_of, models_of
 from topoil.schemas.settings import Settings
 from topoil.storage import Sink
-from topoil.streams.kafka.link import Link
+from topoil.streams.kafka.link import KafkaLink
 from topoil.streams.kafka.topics import engine_partitions, partition_counts
 from topoil.streams.state.entries import HEARTBEAT_S
 from topoil.streams.state.shard import Shard
 from topoil.streams.worker.consumer import BatchConsumer, Fetched
-from topoil.streams.worker.delivery import Delivery
 from topoil.streams.worker.directory import Directory
 from topoil.streams.worker.engines import Engines
 from topoil.streams.worker.fence import Fence
 from topoil.streams.worker.lag import MEASURE_EVERY_S, Lag
+from topoil.streams.worker.output_writer import OutputWriter
 from topoil.streams.worker.recovery import recover
 from topoil.streams.worker.router import Router
 from topoil.streams.worker.solver import Solver
@@ -38,11 +38,11 @@ class Services:
     """What outlives a rebalance."""
 
     settings: Settings
-    link: Link
+    link: KafkaLink
     sink: Sink
     directory: Directory
     solver: Solver
-    health: Health
+    health: WorkerHealth
     flood: FloodAlarm
     fail: Callable[[BaseException], None]
     """Ends the worker."""
@@ -61,7 +61,7 @@ class Assignment:
         self._fence = Fence(link, consumer.is_seated)
         self._engines = Engines(
             link,
-            Delivery(link, services.sink, self._fence),
+            OutputWriter(link, services.sink, self._fence),
             services.solver,
             services.settings,
             lambda number, offset: consumer.acknowledge(TP(link.topics.by_network, number), offset),

@@ -185,7 +185,7 @@ class BatchConsumer(driver.Consumer):
         """Counts rebalances. A batch of an earlier generation must be ignored."""
         self._starts: dict[TP, int] = {}
         self._uncommitted: dict[TP, int] = {}
-        self._backlog: Counter[str] = Counter()
+        self._requests: Counter[str] = Counter()
         self._serials = itertools.count(1)
 
     def _new_consumer_thread(self) -> _Thread:
@@ -200,7 +200,7 @@ class BatchConsumer(driver.Consumer):
         self.generation += 1
         self._starts.clear()
         self._uncommitted.clear()
-        self._backlog.clear()
+        self._requests.clear()
 
     def start_at(self, starts: Mapping[TP, int]) -> None:
         """Begin to fetch some assigned partitions."""
@@ -210,7 +210,7 @@ class BatchConsumer(driver.Consumer):
         """Make room for more, as these have been dealt with."""
         for batch in batches:
             if batch.generation == self.generation:
-                self._backlog[batch.place.topic] -= batch.size
+                self._requests[batch.place.topic] -= batch.size
 
     def acknowledge(self, place: TP, next_offset: int) -> None:
         """Have an offset committed soon."""
@@ -227,14 +227,14 @@ class BatchConsumer(driver.Consumer):
         starts = {
             place: start
             for place, start in self._starts.items()
-            if self.flow_active and self._backlog[place.topic] < BACKLOG_BYTES
+            if self.flow_active and self._requests[place.topic] < BACKLOG_BYTES
         }
         batches = await self._thread.call_thread(self._thread.fetch, starts, self.generation)
         # By topic, which puts events before the readings that were fetched with them.
         for batch in sorted(batches, key=lambda batch: batch.place):
             if batch.generation == self.generation and self.flow_active:
                 self._starts[batch.place] = batch.end
-                self._backlog[batch.place.topic] += batch.size
+                self._requests[batch.place.topic] += batch.size
                 yield batch.place, self._message(batch)
 
     async def perform_seek(self) -> None:

@@ -6,16 +6,16 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from topoil.schemas.events import Event
-from topoil.streams.kafka.link import Link, Record
+from topoil.streams.kafka.link import KafkaLink, Record
 from topoil.streams.state import entries
-from topoil.streams.state.entries import Entry, Frame, Posting, Postings
+from topoil.streams.state.entries import Entry, Placement, Placements, RoutedReadings
 from topoil.streams.state.fleet import SharedFleet, key_of, partition_of
 
 
 class Directory:
     """The fleet as far as this worker has told the partitions of it, and no further."""
 
-    def __init__(self, link: Link, fleet: SharedFleet, partitions: int) -> None:
+    def __init__(self, link: KafkaLink, fleet: SharedFleet, partitions: int) -> None:
         self.fleet = fleet
         self.partitions = partitions
         self.homes: dict[str, int] = {}
@@ -30,13 +30,13 @@ class Directory:
         async with self._updating:
             await self.fleet.catch_up()
             position = self.fleet.position
-            postings = [self._posting(name) for name in self.fleet.changed_since(self.position)]
-            await self.send(self._announcements(postings))
-            for posting in postings:
-                if posting.row is None:
-                    self.homes.pop(posting.unit, None)
+            placements = [self._placement(name) for name in self.fleet.changed_since(self.position)]
+            await self.send(self._announcements(placements))
+            for placement in placements:
+                if placement.row is None:
+                    self.homes.pop(placement.unit, None)
                 else:
-                    self.homes[posting.unit] = posting.home
+                    self.homes[placement.unit] = placement.home
             self.position = position
 
     async def send(self, addressed: Iterable[tuple[int, Entry]]) -> None:
@@ -46,14 +46,14 @@ class Directory:
             Record(topic, None, entries.encode(entry), partition) for partition, entry in addressed
         )
 
-    def frames(self, frame: Frame) -> Iterator[tuple[int, Frame]]:
-        """Split readings of known units by partition, into frames that each fit a record."""
-        homes = np.fromiter(map(self.homes.__getitem__, frame.batch.units), np.int32)
-        home_of_row = homes[frame.batch.rows["unit"]]
-        slices = entries.frame_slices(frame.batch)
+    def by_partition(self, routed: RoutedReadings) -> Iterator[tuple[int, RoutedReadings]]:
+        """Split readings of known units by partition, into entries that each fit a record."""
+        homes = np.fromiter(map(self.homes.__getitem__, routed.batch.units), np.int32)
+        home_of_row = homes[routed.batch.rows["unit"]]
+        slices = entries.record_slices(routed.batch)
         for home in np.unique(homes).tolist():
             rows = np.flatnonzero(home_of_row == home)
-            yield from ((home, frame.take(rows[run])) for run in slices if run.start < len(rows))
+            yield from ((home, routed.take(rows[run])) for run in slices if run.start < len(rows))
 
     def homes_of(self, event: Event) -> Sequence[int]:
         """The partition of the event's unit or network, or all when it has neither."""
@@ -63,10 +63,10 @@ class Directory:
             return [partition_of(network, self.partitions)]
         return range(self.partitions)
 
-    def _posting(self, name: str) -> Posting:
+    def _placement(self, name: str) -> Placement:
         listing = self.fleet.listings[name]
         former = listing.former_key
-        return Posting(
+        return Placement(
             unit=name,
             revision=self.fleet.revisions[name],
             home=partition_of(key_of(listing.row), self.partitions),
@@ -74,11 +74,11 @@ class Directory:
             row=None if listing.retired else listing.row,
         )
 
-    def _announcements(self, postings: list[Posting]) -> Iterator[tuple[int, Postings]]:
+    def _announcements(self, placements: list[Placement]) -> Iterator[tuple[int, Placements]]:
         """Every partition hears of every change, since any may still hold the unit's state."""
-        for start in range(0, len(postings), entries.NAMES_PER_ENTRY):
-            some = postings[start : start + entries.NAMES_PER_ENTRY]
-            pairs = [(posting, posting.model_copy(update={"row": None})) for posting in some]
+        for start in range(0, len(placements), entries.NAMES_PER_ENTRY):
+            some = placements[start : start + entries.NAMES_PER_ENTRY]
+            pairs = [(placement, placement.model_copy(update={"row": None})) for placement in some]
             for partition in range(self.partitions):
                 told = [full if full.home == partition else bare for full, bare in pairs]
-                yield partition, Postings(postings=told)
+                yield partition, Placements(postings=told)

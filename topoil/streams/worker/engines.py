@@ -14,13 +14,13 @@ from topoil.schemas.packing import compressed
 from topoil.schemas.ranking import Request
 from topoil.schemas.settings import Settings
 from topoil.schemas.tables import Answer, Job, Outputs
-from topoil.streams.kafka.link import Link
+from topoil.streams.kafka.link import KafkaLink
 from topoil.streams.state.checkpoints import CheckpointStore
 from topoil.streams.state.shard import Effects, Shard
 from topoil.streams.worker.consumer import Fetched
-from topoil.streams.worker.delivery import Delivery
+from topoil.streams.worker.output_writer import OutputWriter
 from topoil.streams.worker.refresh import Refresher
-from topoil.streams.worker.solver import Backlog, Solver
+from topoil.streams.worker.solver import SolveQueue, Solver
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ Chosen = list[tuple[Shard, list[str]]]
 
 
 @dataclass
-class _Seat:
+class _OwnedShard:
     """A shard, and what the worker still owes for it."""
 
     shard: Shard
@@ -53,31 +53,33 @@ class Engines:
 
     def __init__(
         self,
-        link: Link,
-        delivery: Delivery,
+        link: KafkaLink,
+        writer: OutputWriter,
         solver: Solver,
         settings: Settings,
         acknowledge: Callable[[int, int], None],
     ) -> None:
         self._topic = link.topics.by_network
-        self._delivery = delivery
+        self._writer = writer
         self._solver = solver
-        self._backlog: Backlog[_Seat] = Backlog()
+        self._requests: SolveQueue[_OwnedShard] = SolveQueue()
         self._pace = settings.worker
         self._acknowledge = acknowledge
-        self._seats: dict[int, _Seat] = {}
+        self._shards: dict[int, _OwnedShard] = {}
         self._turn = asyncio.Lock()
         self._undelivered = False
-        self._answers: asyncio.Queue[tuple[_Seat, Job, Answer]] = asyncio.Queue(_ANSWERS_WAITING)
+        self._answers: asyncio.Queue[tuple[_OwnedShard, Job, Answer]] = asyncio.Queue(
+            _ANSWERS_WAITING
+        )
 
     def add(self, shard: Shard, store: CheckpointStore) -> None:
         """Take on a restored shard."""
-        seat = self._seats[shard.partition] = _Seat(shard, store)
-        seat.refresher.touch(shard.members.rows)  # Its last worker may have died owing these.
-        metrics.PARTITIONS.set(len(self._seats))
+        owned = self._shards[shard.partition] = _OwnedShard(shard, store)
+        owned.refresher.touch(shard.members.rows)  # Its last worker may have died owing these.
+        metrics.PARTITIONS.set(len(self._shards))
         restored_at = time.monotonic()
         metrics.CHECKPOINT_AGE.labels(shard.partition).set_function(
-            lambda: time.monotonic() - max(seat.saved_at, restored_at)
+            lambda: time.monotonic() - max(owned.saved_at, restored_at)
         )
 
     def withdraw_metrics(self) -> None:
@@ -97,8 +99,8 @@ class Engines:
             effects = {}
             for partition, own in by_partition.items():
                 with metrics.STEP_SECONDS.time():
-                    effects[partition] = self._take(self._seats[partition], own)
-            await self._delivery.effects(effects)
+                    effects[partition] = self._take(self._shards[partition], own)
+            await self._writer.effects(effects)
             self._undelivered = False
 
     async def tend(self) -> None:
@@ -109,44 +111,44 @@ class Engines:
     async def solve(self) -> None:
         """Solve each request as it comes, for ever. Readings go on meanwhile."""
         while True:
-            seat, job = await self._backlog.next()
+            owned, job = await self._requests.next()
             if (answer := await self._solver.solve(job)) is not None:
-                await self._answers.put((seat, job, answer))
+                await self._answers.put((owned, job, answer))
 
     async def publish_answers(self) -> None:
         """Publish each answer, for ever, while the solver gets on with the next."""
         while True:
-            seat, job, answer = await self._answers.get()
+            owned, job, answer = await self._answers.get()
             async with self._turn:
                 if not self._undelivered:
-                    seat.changed = True
-                    effects = Effects([seat.shard.engine.answered(job, answer)])
-                    await self._delivery.effects({seat.shard.partition: effects})
+                    owned.changed = True
+                    effects = Effects([owned.shard.engine.answered(job, answer)])
+                    await self._writer.effects({owned.shard.partition: effects})
 
     async def finish(self) -> None:
         """Checkpoint every shard, and publish every unit that is owed."""
-        await self._save(list(self._seats.values()))
+        await self._save(list(self._shards.values()))
         await self._publish_units(self._all_units)
 
-    def _take(self, seat: _Seat, batches: list[Fetched]) -> Effects:
-        place = f"{self._topic}, partition {seat.shard.partition}"
+    def _take(self, owned: _OwnedShard, batches: list[Fetched]) -> Effects:
+        place = f"{self._topic}, partition {owned.shard.partition}"
         for batch in batches:
             if batch.gone:
                 _report_gone(place, batch)
-                seat.shard.ledger.next_offset = batch.end
+                owned.shard.ledger.next_offset = batch.end
         try:
-            effects = seat.shard.take(
+            effects = owned.shard.take(
                 [offset for batch in batches for offset in batch.offsets],
                 [value for batch in batches for value in batch.values],
             )
         except StateError as error:
-            offset = seat.shard.ledger.next_offset - 1
+            offset = owned.shard.ledger.next_offset - 1
             raise StateError(f"{place}, offset {offset}: {error}") from None
-        seat.changed |= effects.changed
-        seat.refresher.touch(effects.touched)
+        owned.changed |= effects.changed
+        owned.refresher.touch(effects.touched)
         for outputs in effects.outputs:
-            seat.refresher.note(outputs)
-        effects.outputs += self._ask(seat, effects)
+            owned.refresher.note(outputs)
+        effects.outputs += self._ask(owned, effects)
         if effects.overdue:
             log.warning(
                 "%s: the state of %d moved units, such as %r, is overdue, and is added on arrival",
@@ -154,74 +156,74 @@ class Engines:
             )
         return effects
 
-    def _ask(self, seat: _Seat, effects: Effects) -> list[Outputs]:
+    def _ask(self, owned: _OwnedShard, effects: Effects) -> list[Outputs]:
         """Queue the requests that need a solve, and answer the others at once."""
         answers = []
         for job in (job for outputs in effects.outputs for job in outputs.requests):
             if isinstance(job, Request) and job.key not in self._solver.grids:
-                answers.append(seat.shard.engine.answered(job, without_model(job)))
+                answers.append(owned.shard.engine.answered(job, without_model(job)))
             else:
-                self._backlog.add(seat, job)
+                self._requests.add(owned, job)
         return answers
 
-    def _due(self, now: float) -> list[_Seat]:
+    def _due(self, now: float) -> list[_OwnedShard]:
         """Those that have waited longest. Readings wait while state is copied, so only a few."""
         chosen, units = [], 0
-        for seat in sorted(self._seats.values(), key=lambda seat: seat.saved_at):
-            if units < _CHECKPOINT_UNITS and self._is_due(seat, now):
-                chosen.append(seat)
-                units += len(seat.shard.members.rows)
+        for owned in sorted(self._shards.values(), key=lambda owned: owned.saved_at):
+            if units < _CHECKPOINT_UNITS and self._is_due(owned, now):
+                chosen.append(owned)
+                units += len(owned.shard.members.rows)
         return chosen
 
-    def _is_due(self, seat: _Seat, now: float) -> bool:
+    def _is_due(self, owned: _OwnedShard, now: float) -> bool:
         # Even an idle shard moves on, or its offset would expire with the heartbeats.
-        least_s = self._pace.checkpoint_s if seat.changed else _IDLE_CHECKPOINT_S
-        return now >= seat.saved_at + max(least_s, seat.saved_bytes / _CHECKPOINT_BYTES_A_SECOND)
+        least_s = self._pace.checkpoint_s if owned.changed else _IDLE_CHECKPOINT_S
+        return now >= owned.saved_at + max(least_s, owned.saved_bytes / _CHECKPOINT_BYTES_A_SECOND)
 
-    async def _save(self, seats: list[_Seat]) -> None:
-        if not seats:
+    async def _save(self, shards: list[_OwnedShard]) -> None:
+        if not shards:
             return
         async with self._turn:
             if self._undelivered:
                 return
-            packed = await asyncio.to_thread(lambda: [_pack(seat) for seat in seats])
-        await asyncio.gather(*map(self._store, seats, packed))
+            packed = await asyncio.to_thread(lambda: [_pack(owned) for owned in shards])
+        await asyncio.gather(*map(self._store, shards, packed))
 
-    async def _store(self, seat: _Seat, packed: tuple[bytes, int]) -> None:
+    async def _store(self, owned: _OwnedShard, packed: tuple[bytes, int]) -> None:
         copy, next_offset = packed
         data = await asyncio.to_thread(compressed, copy)  # while the engines go on
-        await seat.store.save(data, next_offset)
-        seat.saved_at, seat.saved_bytes = time.monotonic(), len(data)
-        metrics.CHECKPOINT_BYTES.labels(seat.shard.partition).set(len(data))
-        self._acknowledge(seat.shard.partition, next_offset)
+        await owned.store.save(data, next_offset)
+        owned.saved_at, owned.saved_bytes = time.monotonic(), len(data)
+        metrics.CHECKPOINT_BYTES.labels(owned.shard.partition).set(len(data))
+        self._acknowledge(owned.shard.partition, next_offset)
 
     async def _publish_units(self, choose: Callable[[], Chosen]) -> None:
         async with self._turn:
             if not self._undelivered:
-                await self._delivery.units(choose())
+                await self._writer.units(choose())
 
     def _next_units(self) -> Chosen:
         """The urgent, and a few that are due. Readings wait while they are written."""
-        seats, now, room = list(self._seats.values()), time.monotonic(), _REFRESH_ROWS
+        shards, now, room = list(self._shards.values()), time.monotonic(), _REFRESH_ROWS
         chosen = []
-        for seat in sorted(seats, key=lambda seat: seat.served_at):
-            names = seat.refresher.take(-(-_URGENT_ROWS // len(seats)), 0)
-            if room and now >= seat.refreshed_at + self._pace.refresh_s:
-                names += (due := seat.refresher.take(0, room))
-                room, seat.served_at = room - len(due), now
+        for owned in sorted(shards, key=lambda owned: owned.served_at):
+            names = owned.refresher.take(-(-_URGENT_ROWS // len(shards)), 0)
+            if room and now >= owned.refreshed_at + self._pace.refresh_s:
+                names += (due := owned.refresher.take(0, room))
+                room, owned.served_at = room - len(due), now
                 if room:  # Its queue is empty.
-                    seat.refreshed_at = now
-            chosen += [(seat.shard, names)] if names else []
+                    owned.refreshed_at = now
+            chosen += [(owned.shard, names)] if names else []
         return chosen
 
     def _all_units(self) -> Chosen:
-        owed = ((seat.shard, seat.refresher.take(None, None)) for seat in self._seats.values())
+        owed = ((owned.shard, owned.refresher.take(None, None)) for owned in self._shards.values())
         return [(shard, names) for shard, names in owed if names]
 
 
-def _pack(seat: _Seat) -> tuple[bytes, int]:
-    seat.changed = False
-    return seat.shard.checkpoint().to_bytes(compress=False), seat.shard.ledger.next_offset
+def _pack(owned: _OwnedShard) -> tuple[bytes, int]:
+    owned.changed = False
+    return owned.shard.checkpoint().to_bytes(compress=False), owned.shard.ledger.next_offset
 
 
 def _report_gone(place: str, batch: Fetched) -> None:

@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from aiokafka.partitioner import DefaultPartitioner
 
-from topoil.streams.kafka.link import Link, Record
+from topoil.streams.kafka.link import KafkaLink, Record
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +22,7 @@ _Place = tuple[str, int]
 class Fence:
     """Writes only while the worker's seat is certain, and undoes a write that lands too late."""
 
-    def __init__(self, link: Link, is_seated: Callable[[], bool]) -> None:
+    def __init__(self, link: KafkaLink, is_seated: Callable[[], bool]) -> None:
         self._link = link
         self._is_seated = is_seated
         self._is_open = False

@@ -8,7 +8,7 @@ from faust.types import TP
 
 from topoil.ops import metrics
 from topoil.schemas.times import SECOND_MS
-from topoil.streams.kafka.link import Link
+from topoil.streams.kafka.link import KafkaLink
 from topoil.streams.worker.consumer import Fetched
 
 MEASURE_EVERY_S = 2
@@ -17,7 +17,7 @@ MEASURE_EVERY_S = 2
 class Lag:
     """The lag of one assignment. It grows while the work stands still."""
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: KafkaLink) -> None:
         self._link = link
         self._done: dict[TP, int] = {}
         self._ends: dict[TP, int] = {}

@@ -3,7 +3,7 @@
 import logging
 
 from topoil.errors import StateError
-from topoil.streams.kafka.link import Link
+from topoil.streams.kafka.link import KafkaLink
 from topoil.streams.kafka.topics import REPARTITION_ADVICE, recreated
 from topoil.streams.state.checkpoints import RESTORE_ADVICE, Checkpoint, CheckpointStore
 from topoil.streams.worker.directory import Directory
@@ -12,7 +12,7 @@ log = logging.getLogger(__name__)
 
 
 async def recover(
-    link: Link, directory: Directory, partition: int, committed: int | None
+    link: KafkaLink, directory: Directory, partition: int, committed: int | None
 ) -> tuple[Checkpoint, CheckpointStore]:
     """The partition's best checkpoint, or a blank one where its whole log still exists."""
     topics, store = link.topics, CheckpointStore(link, partition)

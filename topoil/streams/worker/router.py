@@ -5,7 +5,7 @@ import itertools
 import logging
 import time
 from collections import ChainMap, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,22 +16,27 @@ from topoil.inputs.messages import place, split_origin, take_events, take_messag
 from topoil.ops import metrics
 from topoil.ops.flood import FloodAlarm
 from topoil.schemas.events import AlertAction, Derating, Event, FleetChange
-from topoil.schemas.intake import Elements, unknown_unit
+from topoil.schemas.intake import Elements, Intake
 from topoil.schemas.outputs import Rejected
 from topoil.schemas.readings import Batch
 from topoil.schemas.settings import Settings
 from topoil.schemas.times import NEVER
 from topoil.streams.kafka.actions import action_record
-from topoil.streams.kafka.link import Link
+from topoil.streams.kafka.link import KafkaLink
 from topoil.streams.kafka.rejects import reject, reject_message
-from topoil.streams.state.entries import Entry, Frame, Happening, Heartbeat, events_source
-from topoil.streams.state.fleet import Cause
+from topoil.streams.state.entries import (
+    Entry,
+    Heartbeat,
+    RoutedEvent,
+    RoutedReadings,
+    events_source,
+)
+from topoil.streams.state.fleet import CausingEvent
 from topoil.streams.worker.consumer import Fetched
 from topoil.streams.worker.directory import Directory
 
 log = logging.getLogger(__name__)
 
-_UNKNOWN = unknown_unit("").partition("'")[0]
 _GRACE_S = 0.25
 _GRACE_EVERY_S = 5
 _WARN_EVERY_S = 30
@@ -42,7 +47,7 @@ class Router:
 
     def __init__(
         self,
-        link: Link,
+        link: KafkaLink,
         directory: Directory,
         counts: dict[str, int],
         settings: Settings,
@@ -102,14 +107,14 @@ class Router:
                 if isinstance(event, FleetChange):
                     await directory.send(entries)
                     entries = []
-                    cause = Cause(source=source, origin=origin, time_ms=event.time_ms)
+                    cause = CausingEvent(source=source, origin=origin, time_ms=event.time_ms)
                     await directory.fleet.apply_event(event, cause)
                     await directory.update()
                 elif isinstance(event, AlertAction):
                     actions.append(action_record(event, self._link.topics))
                 else:
-                    happening = Happening(source=source, origin=origin, event=event)
-                    entries += [(home, happening) for home in directory.homes_of(event)]
+                    routed = RoutedEvent(source=source, origin=origin, event=event)
+                    entries += [(home, routed) for home in directory.homes_of(event)]
         await directory.send(entries)
         await self._link.write(actions)
         await self._reject(batch, refusals)
@@ -136,15 +141,22 @@ class Router:
         if not batches:
             return
         taken = [self._take(batch) for batch in batches]
-        reasons = {refusal.reason for _, refusals in taken for refusal in refusals}
-        if any(reason.startswith(_UNKNOWN) for reason in reasons) and await self._fleet_has_news():
+        refused = (
+            (dict(zip(batch.offsets, batch.values, strict=True)), refusals)
+            for batch, (_, refusals) in zip(batches, taken, strict=True)
+            if refusals
+        )
+        intake = self._settings.intake(wall_ms())
+        if any(lacks_a_unit(*each, intake) for each in refused) and await self._fleet_has_news():
             taken = [self._take(batch) for batch in batches]
         readings = Batch.concat([batch for batch, _ in taken])
         sources = np.repeat(
             np.array([batch.place.partition for batch in batches], np.int32),
             [len(batch) for batch, _ in taken],
         )
-        await self._directory.send(list(self._directory.frames(in_order(Frame(readings, sources)))))
+        await self._directory.send(
+            list(self._directory.by_partition(in_order(RoutedReadings(readings, sources))))
+        )
         metrics.READINGS.inc(len(readings))
         self._flood.accepted(len(readings))
         self._latest_ms = int(readings.rows["time_ms"].max(initial=self._latest_ms))
@@ -188,18 +200,27 @@ class Router:
         await self._link.reject([gone])
 
 
-def in_order(frame: Frame) -> Frame:
+def lacks_a_unit(
+    messages: Mapping[int, bytes | None], refusals: list[Refusal], intake: Intake
+) -> bool:
+    """Whether some messages, by offset, would be refused otherwise if the fleet had every unit."""
+    offsets = sorted({split_origin(refusal.origin)[0] for refusal in refusals})
+    values = [messages[offset] for offset in offsets]
+    return take_messages(values, offsets, replace(intake, units=None))[1] != refusals
+
+
+def in_order(routed: RoutedReadings) -> RoutedReadings:
     """Put in order of time the readings of each unit that came by more than one source."""
-    rows, count = frame.batch.rows, len(frame.batch.units)
+    rows, count = routed.batch.rows, len(routed.batch.units)
     any_source = np.zeros(count, np.int32)
-    any_source[rows["unit"]] = frame.sources
-    scattered = np.unique(rows["unit"][any_source[rows["unit"]] != frame.sources])
+    any_source[rows["unit"]] = routed.sources
+    scattered = np.unique(rows["unit"][any_source[rows["unit"]] != routed.sources])
     if not len(scattered):
-        return frame
+        return routed
     order = np.arange(len(rows))
     slots = np.flatnonzero(np.isin(rows["unit"], scattered))
     order[slots] = slots[np.argsort(rows["time_ms"][slots], kind="stable")]
-    return frame.take(order)
+    return routed.take(order)
 
 
 def _rejects(batch: Fetched, refusals: list[Refusal]) -> Iterator[Rejected]:

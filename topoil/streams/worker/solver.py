@@ -16,7 +16,7 @@ from topoil.schemas.charging import ShareRequest
 from topoil.schemas.ranking import Ranking, Request, Situation
 from topoil.schemas.settings import Settings
 from topoil.schemas.tables import Answer, Job
-from topoil.streams.worker import solving
+from topoil.streams.worker import solver_process
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +26,7 @@ _Key = tuple[type, str]
 _T = TypeVar("_T")
 
 
-class Backlog(Generic[_T]):
+class SolveQueue(Generic[_T]):
     """The latest request of each kind for each network or unit, each with its owner.
 
     After a switching, caps go first and then the ranking. The rest take their turns.
@@ -84,7 +84,7 @@ class Solver:
         if self._child is None:
             self._sent = set()
             self._child = await asyncio.create_subprocess_exec(
-                *(sys.executable, "-P", "-m", solving.__name__),
+                *(sys.executable, "-P", "-m", solver_process.__name__),
                 stdin=asyncio.subprocess.PIPE,
                 stdout=asyncio.subprocess.PIPE,
                 env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
@@ -132,8 +132,10 @@ class Solver:
         grid = None if job.key in self._sent else self.grids.get(job.key)
         if grid is not None:
             self._sent.add(job.key)
-        child.stdin.write(solving.framed((job, grid, self._settings)))
+        child.stdin.write(solver_process.framed((job, grid, self._settings)))
         await child.stdin.drain()
-        (size,) = solving.SIZE.unpack(await child.stdout.readexactly(solving.SIZE.size))
+        (size,) = solver_process.SIZE.unpack(
+            await child.stdout.readexactly(solver_process.SIZE.size)
+        )
         answer: Answer = pickle.loads(await child.stdout.readexactly(size))
         return answer

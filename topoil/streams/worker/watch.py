@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 from topoil.ops import metrics
 from topoil.ops.flood import FloodAlarm
-from topoil.ops.health import Duty, Health
+from topoil.ops.health import Duty, WorkerHealth
 from topoil.schemas.tables import Table
 from topoil.storage import RefusedLine, Sink
 
 _PULSE_S = 0.25
 
 
-async def pulse(health: Health, flood: FloodAlarm) -> None:
+async def pulse(health: WorkerHealth, flood: FloodAlarm) -> None:
     """Show that the event loop turns, and review the alarm, for ever."""
     while True:
         health.progress(Duty.LOOP)
@@ -23,7 +23,7 @@ async def pulse(health: Health, flood: FloodAlarm) -> None:
 class WatchedSink:
     """A sink whose writes are counted, and whose delays are not held against the worker."""
 
-    def __init__(self, sink: Sink, health: Health) -> None:
+    def __init__(self, sink: Sink, health: WorkerHealth) -> None:
         self.name = sink.name
         self._sink = sink
         self._health = health

@@ -8,10 +8,10 @@ from pydantic import BaseModel
 
 from topoil.schemas.readings import Batch
 from topoil.schemas.times import NEVER
-from topoil.streams.state.entries import Frame, Happening
+from topoil.streams.state.entries import RoutedEvent, RoutedReadings
 
 
-class Marks(BaseModel, extra="forbid"):
+class RepeatFilter(BaseModel, extra="forbid"):
     """The furthest place reached in each source.
 
     A place alone never decides: a topic that was created anew starts its offsets again, so
@@ -21,22 +21,24 @@ class Marks(BaseModel, extra="forbid"):
     origins: dict[int, int] = {}
     event_times_ms: dict[int, int] = {}
 
-    def new_readings(self, frame: Frame, last_times: Callable[[Batch], NDArray[np.int64]]) -> Batch:
+    def new_readings(
+        self, routed: RoutedReadings, last_times: Callable[[Batch], NDArray[np.int64]]
+    ) -> Batch:
         """The rows that are not repeats. `last_times` is called only when some may be."""
-        batch, origins = frame.batch, frame.batch.rows["origin"]
+        batch, origins = routed.batch, routed.batch.rows["origin"]
         passed = np.zeros(len(batch), bool)
-        for source in np.unique(frame.sources).tolist():
-            own, mark = frame.sources == source, self.origins.get(source, -1)
+        for source in np.unique(routed.sources).tolist():
+            own, mark = routed.sources == source, self.origins.get(source, -1)
             passed |= own & (origins <= mark)
             self.origins[source] = max(mark, int(origins[own].max()))
         if not passed.any():
             return batch
         return batch.take(~passed | (batch.rows["time_ms"] > last_times(batch)))
 
-    def is_new(self, happening: Happening) -> bool:
+    def is_new(self, routed: RoutedEvent) -> bool:
         """Whether an event is not a repeat."""
-        source, time_ms = happening.source, happening.event.time_ms
+        source, time_ms = routed.source, routed.event.time_ms
         mark, latest_ms = self.origins.get(source, -1), self.event_times_ms.get(source, NEVER)
-        self.origins[source] = max(mark, happening.origin)
+        self.origins[source] = max(mark, routed.origin)
         self.event_times_ms[source] = max(latest_ms, time_ms)
-        return happening.origin > mark or time_ms > latest_ms
+        return routed.origin > mark or time_ms > latest_ms

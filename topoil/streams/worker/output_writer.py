@@ -14,7 +14,7 @@ from topoil.schemas.outputs import Rejected
 from topoil.schemas.tables import Outputs, Table, records
 from topoil.schemas.times import MINUTE_MS, NEVER
 from topoil.storage import Sink
-from topoil.streams.kafka.link import Link, Record
+from topoil.streams.kafka.link import KafkaLink, Record
 from topoil.streams.kafka.rejects import reject
 from topoil.streams.kafka.topics import Topics
 from topoil.streams.state.entries import encode
@@ -39,10 +39,10 @@ def output_records(outputs: Outputs, topics: Topics) -> Iterator[Record]:
         yield Record(topics.ranking, ranking.key.encode(), ranking.model_dump_json().encode())
 
 
-class Delivery:
+class OutputWriter:
     """Each call returns only when the sink and the topics both have everything."""
 
-    def __init__(self, link: Link, sink: Sink, fence: Fence) -> None:
+    def __init__(self, link: KafkaLink, sink: Sink, fence: Fence) -> None:
         self._link = link
         self._sink = sink
         self._fence = fence
@@ -61,8 +61,8 @@ class Delivery:
                 tables += outputs.tables()
                 messages += output_records(outputs, topics)
             messages += (
-                Record(topics.by_network, None, encode(parcel), home)
-                for home, parcel in effects.parcels
+                Record(topics.by_network, None, encode(handover), home)
+                for home, handover in effects.handovers
             )
             rejects += _unclaimed(effects, topics.by_network, partition)
         await self._deliver(tables, messages, rejects)

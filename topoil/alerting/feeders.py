@@ -7,29 +7,29 @@ from typing import NamedTuple
 from topoil.schemas.ranking import Ranking
 
 
-class Feeder(NamedTuple):
+class FeederKey(NamedTuple):
     """A feeder. Its id is unique only within its network."""
 
     network: str | None
     id: str
 
 
-class Layout:
+class FeederMap:
     """What grouping needs to know besides the alerts."""
 
     def __init__(self) -> None:
-        self.feeder_of: dict[str, Feeder] = {}
-        self.sizes: Counter[Feeder] = Counter()
+        self.feeder_of: dict[str, FeederKey] = {}
+        self.sizes: Counter[FeederKey] = Counter()
         self.opened_at: dict[str, datetime] = {}
         """The banks that carry no load, being off or having an open protector, and since when."""
-        self._trips: defaultdict[str, dict[Feeder, datetime]] = defaultdict(dict)
+        self._trips: defaultdict[str, dict[FeederKey, datetime]] = defaultdict(dict)
 
     @property
-    def tripped_at(self) -> dict[Feeder, datetime]:
+    def tripped_at(self) -> dict[FeederKey, datetime]:
         """The feeders that an event has opened."""
         return {feeder: time for trips in self._trips.values() for feeder, time in trips.items()}
 
-    def place(self, unit: str, feeder: Feeder | None, opened_at: datetime | None) -> bool:
+    def place(self, unit: str, feeder: FeederKey | None, opened_at: datetime | None) -> bool:
         """Note a unit, and return whether that changed anything."""
         if (feeder, opened_at) == (self.feeder_of.get(unit), self.opened_at.get(unit)):
             return False
@@ -49,7 +49,7 @@ class Layout:
         if ranking is None:
             return
         for name in ranking.feeders_out:
-            feeder = Feeder(ranking.network, name)
+            feeder = FeederKey(ranking.network, name)
             if ranking.tripped_at is None:
                 self._trips[key][feeder] = known.get(feeder, ranking.time)
             elif name in ranking.tripped_at:

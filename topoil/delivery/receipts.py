@@ -11,7 +11,7 @@ from topoil.schemas.outputs import Output
 from topoil.streams.kafka.link import Record
 
 
-class _Entry(Output):
+class _Receipt(Output):
     """A receiver's place in the log of alerts, or its last notice of one incident."""
 
     version: Literal[1] = 1
@@ -21,7 +21,7 @@ class _Entry(Output):
 
 
 @dataclass
-class Ledger:
+class Receipts:
     """One receiver's account."""
 
     receiver: str
@@ -29,25 +29,25 @@ class Ledger:
     """All before this in the log of alerts has been delivered. None for a new receiver."""
     held: dict[str, Notice] = field(default_factory=dict)
     """The last notice that it took of each incident that has not ended."""
-    _unsaved: dict[str | None, _Entry | None] = field(default_factory=dict)
+    _unsaved: dict[str | None, _Receipt | None] = field(default_factory=dict)
 
     @classmethod
-    def read(cls, receiver: str, values: Iterable[bytes], topic: str) -> "Ledger":
+    def read(cls, receiver: str, values: Iterable[bytes], topic: str) -> "Receipts":
         """Pick out a receiver's entries. Raises `StateError` for any that cannot be read."""
         try:
-            entries = [_Entry.model_validate_json(value) for value in values]
+            entries = [_Receipt.model_validate_json(value) for value in values]
         except ValueError:
             raise StateError(
                 f"{topic} holds a record that is damaged or from a newer topoil. "
                 "Delete the topic to send every open incident anew"
             ) from None
-        ledger = cls(receiver)
+        receipts = cls(receiver)
         for entry in (entry for entry in entries if entry.receiver == receiver):
             if entry.notice:
-                ledger.held[entry.notice.incident.id] = entry.notice
+                receipts.held[entry.notice.incident.id] = entry.notice
             else:
-                ledger.offset = entry.offset
-        return ledger
+                receipts.offset = entry.offset
+        return receipts
 
     def taken(self, notice: Notice) -> None:
         """Note that the receiver has a notice."""
@@ -57,14 +57,14 @@ class Ledger:
             self._unsaved[name] = None
         elif self.held.get(name) != notice:
             self.held[name] = notice
-            self._unsaved[name] = _Entry(receiver=self.receiver, notice=notice)
+            self._unsaved[name] = _Receipt(receiver=self.receiver, notice=notice)
 
     def advance(self, offset: int) -> None:
         """Note that the log has been delivered up to an offset."""
         if offset != self.offset:
             self.offset = offset
             self._unsaved.pop(None, None)  # It must be written after what it vouches for.
-            self._unsaved[None] = _Entry(receiver=self.receiver, offset=offset)
+            self._unsaved[None] = _Receipt(receiver=self.receiver, offset=offset)
 
     def changes(self, topic: str) -> list[Record]:
         """The records that save what has changed since the last call."""

@@ -17,12 +17,12 @@ class Turn(NamedTuple):
 
 
 @dataclass
-class _Entry(Generic[Item]):
+class _Queued(Generic[Item]):
     item: Item
     rank: int
 
 
-class Backlog(Generic[Item]):
+class SendQueue(Generic[Item]):
     """The newest item of each key, so its size is bounded by the number of keys.
 
     A key is sent by one request at a time, so that an older item cannot overtake a newer. No
@@ -32,9 +32,9 @@ class Backlog(Generic[Item]):
 
     def __init__(self, connections: int) -> None:
         self._connections = connections
-        self._waiting: dict[str, _Entry[Item]] = {}
+        self._waiting: dict[str, _Queued[Item]] = {}
         self._lanes: defaultdict[Turn, OrderedDict[str, None]] = defaultdict(OrderedDict)
-        self._sending: dict[str, tuple[Turn, _Entry[Item] | None]] = {}
+        self._sending: dict[str, tuple[Turn, _Queued[Item] | None]] = {}
         self._failures: dict[str, int] = {}
         self._resting: set[str] = set()
         self._alarms: list[tuple[float, str]] = []
@@ -60,7 +60,7 @@ class Backlog(Generic[Item]):
         """Add an item, in place of any that waits. It keeps that one's place if their ranks tie."""
         if key in self._waiting and self._waiting[key].rank != rank:
             self._lanes[self._turn(key)].pop(key, None)
-        self._waiting[key] = _Entry(item, rank)
+        self._waiting[key] = _Queued(item, rank)
         self._line_up(key)
 
     def drop(self, key: str) -> None:
