@@ -1,4 +1,4 @@
-# Each target sets up .venv for itself, from Python 3.11 or newer and PyPI alone.
+# Each target sets up .venv for itself, from Python 3.11 to 3.14 and PyPI alone.
 # PYTHON chooses the interpreter. ARGS goes to the target's command: make test ARGS="-k sqlite"
 
 VENV ?= .venv
@@ -6,9 +6,7 @@ VENV ?= .venv
 JOBS ?= 3
 SEED ?= 1
 BIN := $(VENV)/bin
-PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
-	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null \
-	&& echo $$python && break; done)
+PYTHONS := python3 python3.14 python3.13 python3.12 python3.11
 
 .PHONY: help demo test faults bench lint constraints
 
@@ -53,6 +51,19 @@ $(VENV)/has-bench $(VENV)/has-demo $(VENV)/has-dev: $(VENV)/has-%: pyproject.tom
 	@$(BIN)/python -m topoil.processors.warmup
 	@touch $@
 
+# The first Python that will work, or else why each will not. One that PYTHON names is always used.
 $(BIN)/pip:
-	@test -n "$(PYTHON)" || { echo "topoil needs Python 3.11 or newer: set PYTHON" >&2; exit 1; }
-	@$(PYTHON) -m venv $(VENV) >&2
+	@chosen="$(PYTHON)"; faults=""; \
+	if [ -n "$$chosen" ]; then \
+		fault=$$($$chosen deploy/python_faults.py 2>&1) || echo "$$chosen may not work: $$fault" >&2; \
+	else for python in $(PYTHONS); do \
+		command -v $$python >/dev/null || continue; \
+		fault=$$($$python deploy/python_faults.py 2>&1) && chosen=$$python && break; \
+		faults="$$faults\n  $$python: $$fault"; \
+	done; fi; \
+	if [ -z "$$chosen" ]; then \
+		printf "Found no Python that topoil installs on.%b\n" "$$faults" >&2; \
+		echo "It needs CPython 3.11 to 3.14, on Linux or Apple Silicon. PYTHON=PATH names one." >&2; \
+		exit 1; \
+	fi; \
+	$$chosen -m venv $(VENV) >&2
