@@ -7,9 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from benchmarks.monitor_inputs import fleet_rows, step_inputs
+from topoil import Monitor
 from topoil.processors.aging import hot_spot_for_factor
 from topoil.processors.charging.closed_form import quadratic
-from topoil.processors.engine import Engine
 from topoil.processors.nameplate import nameplates
 from topoil.schemas.charging import POWER_FACTOR
 from topoil.schemas.events import Event, Weather
@@ -77,19 +78,17 @@ def topoil(settings: Settings = DEFAULTS) -> Method:
     """The engine, which starts with nothing learned."""
 
     def method(simulator: Simulator) -> Control:
-        engine, chargers = Engine(simulator.fleet, settings), simulator.chargers
+        monitor, chargers = Monitor(fleet_rows(simulator), settings=settings), simulator.chargers
         row_of = {unit: row for row, unit in enumerate(simulator.fleet)}
         chargers.fallback_kw[:] = 0
 
         def control(events: list[Event], batch: Batch) -> None:
-            for event in events:
-                engine.apply(event)
-            for table in engine.step(batch).caps + engine.tick(engine.latest_ms).caps:
-                caps = table.columns
-                rows = [row_of[unit] for unit in caps["unit"]]
-                chargers.cap_kw[rows] = caps["cap_kw"]
-                chargers.fallback_kw[rows] = caps["fallback_kw"]
-                chargers.valid_until_ms[rows] = caps["valid_until"]
+            readings, told = step_inputs(events, batch)
+            caps = monitor.step(readings, events=told).caps
+            rows = [row_of[unit] for unit in caps["unit"].tolist()]
+            chargers.cap_kw[rows] = caps["cap_kw"]
+            chargers.fallback_kw[rows] = caps["fallback_kw"]
+            chargers.valid_until_ms[rows] = caps["valid_until"].dt.as_unit("ms").astype(np.int64)
 
         return control
 

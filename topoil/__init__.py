@@ -7,13 +7,16 @@ from topoil.errors import InputError, ServiceError, StateError, TopoilError
 from topoil.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from topoil.api import Results, replay, thermal
+    from topoil.api import replay, thermal
+    from topoil.monitor import Monitor
+    from topoil.replaying.results import Results
     from topoil.schemas.settings import Settings
     from topoil.studies import Findings, plan
 
 __all__ = [
     "Findings",
     "InputError",
+    "Monitor",
     "Results",
     "ServiceError",
     "Settings",
@@ -28,7 +31,8 @@ __all__ = [
 _HOMES = {
     "Findings": "topoil.studies",
     "plan": "topoil.studies",
-    "Results": "topoil.api",
+    "Monitor": "topoil.monitor",
+    "Results": "topoil.replaying.results",
     "Settings": "topoil.schemas.settings",
     "replay": "topoil.api",
     "thermal": "topoil.api",

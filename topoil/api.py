@@ -2,50 +2,29 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
-from dataclasses import dataclass, field
 from os import PathLike, fspath
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from topoil.files.csv_output import Columns
 from topoil.files.formats.fleet import fleet_in
 from topoil.files.formats.load_profiles import profiles_in, row_fault
 from topoil.files.formats.network_models import with_networks
 from topoil.files.formats.readings import ColumnChoices
 from topoil.files.settings import GivenSetting, build_settings, flatten
 from topoil.files.tables.frames import FrameSource
+from topoil.files.tables.objects import ObjectSource
 from topoil.files.tables.sources import TableSource, open_source
 from topoil.processors import heating
-from topoil.processors.engine import Engine
+from topoil.processors.grid import Grid
 from topoil.processors.nameplate import nameplates
-from topoil.replaying.run import Replay, join_columns
+from topoil.replaying.results import Results
+from topoil.replaying.run import Gathered, Replay
+from topoil.schemas.fleet import Fleet
 from topoil.schemas.settings import Settings
-from topoil.schemas.tables import ABSENT, LIST_COLUMNS, TIME_COLUMNS
-from topoil.schemas.times import NEVER
 
-_Input = pd.DataFrame | str | PathLike[str]
-
-
-@dataclass(frozen=True, eq=False)
-class Results:
-    """What `replay` found. Each frame has the columns of the command's file of that name."""
-
-    thermal: pd.DataFrame
-    """A row for each accepted reading, in order of time."""
-    units: pd.DataFrame
-    """A row for each unit of the fleet."""
-    alerts: pd.DataFrame
-    """A row for each raise, change and clear."""
-    caps: pd.DataFrame
-    """A row for each EV cap that was issued."""
-    ranking: pd.DataFrame
-    """A row for each off bank, at each change of its network."""
-    rejected: pd.DataFrame
-    """A row for each reading or event that could not be used."""
-    _engine: Engine = field(repr=False)
+Input = pd.DataFrame | Sequence[Mapping[str, Any]] | str | PathLike[str]
+"""A data frame, a list of dicts or the path of a file."""
 
 
 def as_settings(settings: Settings | Mapping[str, Any] | None) -> Settings:
@@ -56,14 +35,14 @@ def as_settings(settings: Settings | Mapping[str, Any] | None) -> Settings:
 
 
 def replay(
-    readings: _Input,
-    fleet: _Input,
+    readings: Input,
+    fleet: Input,
     *,
-    events: _Input | None = None,
-    inspections: _Input | None = None,
+    events: Input | None = None,
+    inspections: Input | None = None,
     settings: Settings | Mapping[str, Any] | None = None,
 ) -> Results:
-    """Run the engine over readings. Each input is a data frame or the path of a file.
+    """Run the engine over readings. Each input is a data frame, a list of dicts or a path.
 
     Raises `InputError` for a faulty fleet or settings, and when no reading can be used.
 
@@ -74,30 +53,24 @@ def replay(
     [1.0, 1.0, 1.0]
     """
     settings = as_settings(settings)
-    parts: dict[str, list[Columns]] = {}
-
-    def keep(name: str, columns: Columns) -> None:
-        parts.setdefault(name, []).append(columns)
-
+    gathered = Gathered()
+    replaying = Replay(*read_models(fleet, settings), settings, gathered.add)
     with ExitStack() as stack:
-        units = fleet_in(stack.enter_context(_open(fleet, "fleet", settings)), settings)
-        replaying = Replay(*with_networks(units, settings), settings, keep)
         replaying.run(
-            stack.enter_context(_open(readings, "readings", settings)),
+            stack.enter_context(open_input(readings, "readings", settings)),
             [
-                stack.enter_context(_open(given, name, settings))
+                stack.enter_context(open_input(given, name, settings))
                 for name, given in (("events", events), ("inspections", inspections))
                 if given is not None
             ],
             ColumnChoices(),
         )
-    names = [name for name in Results.__dataclass_fields__ if not name.startswith("_")]
-    return Results(**{name: _frame(parts[name]) for name in names}, _engine=replaying.engine)
+    return Results(gathered.take(), replaying.engine)
 
 
 def thermal(
     readings: pd.DataFrame,
-    fleet: _Input,
+    fleet: Input,
     *,
     settings: Settings | Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
@@ -113,7 +86,7 @@ def thermal(
     [110.0, 110.0, 135.8]
     """
     settings = as_settings(settings)
-    with _open(fleet, "fleet", settings) as source:
+    with open_input(fleet, "fleet", settings) as source:
         units = fleet_in(source, settings)
     profiles = profiles_in(readings, units, settings)
     plates = nameplates(units.values(), settings.alerts)
@@ -124,25 +97,19 @@ def thermal(
     return pd.DataFrame(results.T, readings.index, list(heating.COLUMNS), copy=False)
 
 
-def _open(given: _Input, name: str, settings: Settings) -> AbstractContextManager[TableSource]:
+def read_models(fleet: Input, settings: Settings) -> tuple[Fleet, dict[str, Grid]]:
+    """The fleet, and the models of its networks and sites that the settings name."""
+    with open_input(fleet, "fleet", settings) as source:
+        return with_networks(fleet_in(source, settings), settings)
+
+
+def open_input(given: Input, name: str, settings: Settings) -> AbstractContextManager[TableSource]:
+    """The rows of the argument that is called `name`."""
     if isinstance(given, pd.DataFrame):
         return nullcontext(FrameSource(name, given))
+    if isinstance(given, list | tuple):
+        return nullcontext(ObjectSource(name, given))
     if not isinstance(given, str | PathLike):
-        raise TypeError(f"{name} must be a DataFrame or a path, not {type(given).__name__}")
+        kinds = "a DataFrame, a list of dicts or a path"
+        raise TypeError(f"{name} must be {kinds}, not {type(given).__name__}")
     return open_source(fspath(given), settings.files)
-
-
-def _frame(parts: Sequence[Columns]) -> pd.DataFrame:
-    columns = join_columns(parts)
-    return pd.DataFrame({name: _values(name, column) for name, column in columns.items()})
-
-
-def _values(name: str, column: NDArray[Any]) -> Any:
-    if name in TIME_COLUMNS:
-        times = np.where(column == NEVER, np.datetime64("NaT", "ms"), column.astype("M8[ms]"))
-        return pd.DatetimeIndex(times).tz_localize("UTC")
-    if column.dtype == object and name not in LIST_COLUMNS:
-        return np.where(column == "", np.array(None), column)
-    if column.dtype.kind == "i" and (absent := column == ABSENT).any():
-        return pd.arrays.IntegerArray(column, absent)
-    return column

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from topoil.cli.options import add_options, settings_from
 from topoil.cli.output import print_json, print_table, warn
-from topoil.errors import InputError
 
 _SHOWN = {
     "unit": "unit",
@@ -62,18 +61,11 @@ def _show(args: Namespace) -> None:
 
 
 def _export(args: Namespace) -> None:
+    from topoil.files.results import replace_file
     from topoil.streams.state import read_state
 
     state = read_state(settings_from(args), whole=True)
-    # Written beside it and then renamed, so that a failure leaves the last backup as it was.
-    draft = args.out.parent / f".{args.out.name}.part"
-    try:
-        draft.write_bytes(state.to_json())
-        draft.replace(args.out)
-    except OSError as error:
-        if draft.is_file():
-            draft.unlink()
-        raise InputError(f"{args.out}: cannot be written: {error.strerror}") from None
+    replace_file(args.out, state.to_json())
     warn(f"exported {len(state.listings):,} units to {args.out}")
 
 

@@ -30,3 +30,18 @@ def warnings_into(notes: list[str]) -> Iterator[None]:
         raise
     finally:
         _gathered.reset(token)
+
+
+@contextmanager
+def warning_once(given: set[str]) -> Iterator[None]:
+    """Log only the warnings that are not among those `given` before, and add them to those."""
+    notes: list[str] = []
+    token = _gathered.set(notes)
+    try:
+        yield
+    finally:
+        _gathered.reset(token)
+        for text in notes:
+            if text not in given:
+                given.add(text)
+                note(text)

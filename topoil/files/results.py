@@ -61,6 +61,18 @@ def results_folder(folder: Path, inputs: Iterable[Path]) -> Iterator[DraftResult
         drafts.publish()
 
 
+def replace_file(path: Path, content: bytes) -> None:
+    """Write beside `path` and then rename, so that a failure leaves an earlier file as it was."""
+    draft = path.parent / f".{path.name}.part"
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    except OSError as error:
+        if draft.is_file():
+            draft.unlink()
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
 @contextmanager
 def writing_into(folder: Path) -> Iterator[None]:
     """Report a failure to write into a folder as `InputError`."""

@@ -26,6 +26,7 @@ from topoil.schemas.fleet import Fleet
 from topoil.schemas.intake import Intake, unknown_unit
 from topoil.schemas.readings import Batch
 from topoil.schemas.settings import Settings
+from topoil.schemas.snapshot import Snapshot
 from topoil.schemas.tables import (
     CAP_KEYS,
     CAP_KINDS,
@@ -36,12 +37,28 @@ from topoil.schemas.tables import (
     table_of,
     text_column,
 )
-from topoil.schemas.times import SECOND_MS
+from topoil.schemas.times import NEVER, SECOND_MS
 
 log = logging.getLogger(__name__)
 
 Item = Batch | RejectedRow | Event
 _MOMENT_MS = 10 * SECOND_MS
+
+
+class Gathered:
+    """Keeps in memory what a `Replay` writes."""
+
+    def __init__(self) -> None:
+        self._parts: dict[str, list[Columns]] = {}
+
+    def add(self, name: str, columns: Columns) -> None:
+        """Keep some rows of a table."""
+        self._parts.setdefault(name, []).append(columns)
+
+    def take(self) -> dict[str, list[Columns]]:
+        """Give up the parts of each table."""
+        parts, self._parts = self._parts, {}
+        return parts
 
 
 class Replay:
@@ -68,25 +85,52 @@ class Replay:
         self._tables: dict[str, list[Table]] = {}
         self._rejected: list[tuple[RejectedRow, str]] = []
         self._waiting_rows = 0
+        self._elements = elements_of(grids)
+        self._units = set(fleet)
+        """Every unit that has been in the fleet, or that an event is to add."""
+        self._has_solves = bool(grids)
+        self._blanks = _blank_tables(self.engine)
+
+    def resume(self, snapshot: Snapshot) -> None:
+        """Start from saved state, which may hold charging requests that are yet to be planned."""
+        self.engine.restore(snapshot)
+        self._has_solves = True
 
     def run(
         self, readings: TableSource, events: Sequence[TableSource], choices: ColumnChoices
     ) -> None:
-        """Raises `InputError` if a source has rows and none of them could be used."""
-        for table in (
-            alert_table([]),
-            table_of("caps", CAP_KEYS, CAP_KINDS, []),
-            *ranking_tables([]),
-        ):
-            self._write(table.name, table.columns)
-        intake = self._settings.intake(wall_ms())
-        intake = replace(intake, elements=elements_of(self._grids))
-        added = _added_units([readings, *events], intake)
-        intake = replace(intake, units={*self.engine.fleet, *added})
-        timeline = self._timeline(readings, events, intake)
-        rows = readings_in(readings, self._settings, intake, choices)
-        items = merge_by_time(rows, timeline)
-        if self._grids or any(isinstance(event, ChargingRequest) for event in timeline):
+        """Take all the input. Raises `InputError` if a source has rows and none could be used."""
+        self._feed(readings, events, choices, needs_events=True)
+        if not self.tally.accepted:
+            raise _nothing_usable(readings, "reading", self.reasons)
+        self._catch_up(readings)
+        self.units = self.engine.summary().columns
+        self._write("units", self.units)
+
+    def step(self, readings: TableSource, events: TableSource) -> None:
+        """Take the next part of the input, of which nothing need be usable."""
+        self._feed(readings, [events], ColumnChoices(), needs_events=False)
+        self._catch_up(readings)
+
+    def _feed(
+        self,
+        readings: TableSource,
+        events: Sequence[TableSource],
+        choices: ColumnChoices,
+        *,
+        needs_events: bool,
+    ) -> None:
+        """Every source is read to its end before the engine is given any of it."""
+        self._tables, self._rejected, self._waiting_rows = {}, [], 0
+        for name, columns in self._blanks.items():
+            self._write(name, columns)
+        intake = replace(self._settings.intake(wall_ms()), elements=self._elements)
+        self._units.update(_added_units([readings, *events], intake))
+        intake = replace(intake, units=self._units)
+        timeline = self._timeline(readings, events, intake, needs_events)
+        items = merge_by_time(readings_in(readings, self._settings, intake, choices), timeline)
+        self._has_solves |= any(isinstance(event, ChargingRequest) for event in timeline)
+        if self._has_solves:
             items = self._settling(items, readings)
         for item in items:
             if isinstance(item, RejectedRow):
@@ -102,13 +146,13 @@ class Replay:
             else:
                 self.tally.events += 1
                 self._take(self.engine.apply(item), readings)
-        if not self.tally.accepted:
-            raise _nothing_usable(readings, "reading", self.reasons)
-        self._take(self.engine.tick(self.engine.latest_ms), readings)
+
+    def _catch_up(self, readings: TableSource) -> None:
+        """Let time pass up to the latest reading, answer what is waiting, and write it all."""
+        if self.engine.latest_ms > NEVER:
+            self._take(self.engine.tick(self.engine.latest_ms), readings)
         self._take(self.engine.settle(), readings)
         self._flush()
-        self.units = self.engine.summary().columns
-        self._write("units", self.units)
 
     def _settling(self, items: Iterable[Item], source: TableSource) -> Iterator[Item]:
         """Let the engine ask for its solves between one moment and the next, as a worker does."""
@@ -122,13 +166,17 @@ class Replay:
                 yield part
 
     def _timeline(
-        self, readings: TableSource, events: Sequence[TableSource], intake: Intake
+        self,
+        readings: TableSource,
+        events: Sequence[TableSource],
+        intake: Intake,
+        needs_events: bool,
     ) -> list[Event]:
         timeline: list[Event] = []
         for source in events:
             reasons = RejectionReasons()
             usable = list(self._usable(events_in(source, self._settings, intake), source, reasons))
-            if not usable and reasons.commonest():
+            if needs_events and not usable and reasons.commonest():
                 raise _nothing_usable(source, "event", reasons)
             timeline += usable
         mixed = take_documents(mixed_documents(readings), intake)
@@ -215,6 +263,14 @@ def merge_by_time(rows: Iterable[Batch | RejectedRow], events: Iterable[Event]) 
             yield waiting.popleft()
         yield item.take(slice(start, None)) if start else item
     yield from waiting
+
+
+def _blank_tables(engine: Engine) -> dict[str, Columns]:
+    """The tables that are written even without rows."""
+    thermal = engine.step(Batch.blank([], 0)).thermal
+    caps = table_of("caps", CAP_KEYS, CAP_KINDS, [])
+    tables = (thermal, alert_table([]), caps, *ranking_tables([]))
+    return {table.name: table.columns for table in tables if table is not None}
 
 
 def _fault_in(event: Event, fleet: Fleet) -> str | None:

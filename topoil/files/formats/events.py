@@ -9,7 +9,7 @@ from topoil.files.tables.cells import texts_in
 from topoil.files.tables.headings import TableLayout, heading_key
 from topoil.files.tables.json_rows import Document
 from topoil.files.tables.model_rows import column_kinds, table_documents
-from topoil.files.tables.sources import JsonFile, TableSource
+from topoil.files.tables.sources import JsonSource, TableSource
 from topoil.files.text import DAMAGED
 from topoil.schemas.events import Event, take_event
 from topoil.schemas.intake import Intake
@@ -32,7 +32,7 @@ def events_in(
 ) -> Iterator[Event | RejectedRow]:
     """The rows that cannot be used, then the events in order of time."""
     is_typed = _is_typed(source)
-    if isinstance(source, JsonFile):
+    if isinstance(source, JsonSource):
         is_typed = is_typed or any(mixed_documents(source))
         if is_typed and not all(map(_fits_a_row, _objects(source))):
             return take_documents(source.documents(), intake)
@@ -67,7 +67,7 @@ def take_documents(
 
 def mixed_documents(source: TableSource) -> Iterator[Document]:
     """The events that stand among a JSON file's readings."""
-    if isinstance(source, JsonFile):
+    if isinstance(source, JsonSource):
         for document in source.documents(holding=f'"{TYPE_KEY}"'):
             if isinstance(document, Document) and TYPE_KEY in document.fields:
                 yield document
@@ -77,11 +77,11 @@ def holds_events(source: TableSource) -> bool:
     """Whether a file holds events or inspections, and no readings."""
     if not _is_typed(source):
         return holds_inspections(source, may_be_readings=True) and not any(mixed_documents(source))
-    objects = _objects(source) if isinstance(source, JsonFile) else ()
+    objects = _objects(source) if isinstance(source, JsonSource) else ()
     return all(TYPE_KEY in map(heading_key, fields) for fields in objects)
 
 
-def _objects(source: JsonFile) -> Iterator[dict[str, Any]]:
+def _objects(source: JsonSource) -> Iterator[dict[str, Any]]:
     return (found.fields for found in source.documents() if isinstance(found, Document))
 
 

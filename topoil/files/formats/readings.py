@@ -1,6 +1,5 @@
 """Reads a file of readings into batches, in order of time."""
 
-import logging
 import tempfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -10,6 +9,7 @@ import numpy as np
 from topoil.errors import InputError, TopoilError
 from topoil.files.formats.events import TYPE_KEY
 from topoil.files.formats.time_order import TimeOrder
+from topoil.files.notes import note
 from topoil.files.settings import nearest
 from topoil.files.tables.blocks import RejectedRow
 from topoil.files.tables.headings import CellKind, TableLayout, heading_key
@@ -20,8 +20,6 @@ from topoil.schemas.intake import Intake
 from topoil.schemas.measures import LOAD, MEASURES, PHASE_SUFFIXES
 from topoil.schemas.readings import Batch
 from topoil.schemas.settings import Settings
-
-log = logging.getLogger(__name__)
 
 _KINDS = dict.fromkeys(COLUMNS, CellKind.NUMBER) | {
     "unit": CellKind.ID,
@@ -47,7 +45,9 @@ _ADVICE = {
     "unit": ": name it with --map unit=COLUMN, or give every row's unit with --unit ID",
     "time": ": name it with --map time=COLUMN, or give every row's time with --time TIME",
 }
+_USUAL_LAYOUT = TableLayout(_KINDS, _ADVICE, _ALIASES, foreign_key=TYPE_KEY)
 _MOST_DIGITS = 20
+_SORTED_IN_MEMORY_BYTES = 1 << 20
 _HEAT_EVIDENCE = ("load_", "top_oil_c", "hot_spot_c")
 
 
@@ -73,7 +73,7 @@ def readings_in(
     constants = _constants(choices, intake)
     fields: set[str] = set()
     try:
-        with tempfile.TemporaryFile() as spill:
+        with tempfile.SpooledTemporaryFile(_SORTED_IN_MEMORY_BYTES) as spill:
             order = TimeOrder(spill)
             for chunk in TableReader(source, _layout(choices, constants), settings).chunks():
                 if both := sorted(constants.keys() & chunk.columns.keys()):
@@ -83,10 +83,9 @@ def readings_in(
                 order.add(batch)
                 yield from rejected
             if fields and not any(name.startswith(_HEAT_EVIDENCE) for name in fields):
-                log.warning(
-                    "%s: no load or temperature column was found, so the results mean little. "
-                    "Name one with --map, as in --map load_pct=COLUMN.",
-                    source.name,
+                note(
+                    f"{source.name}: no load or temperature column was found, so the results mean "
+                    "little. Name one with --map, as in --map load_pct=COLUMN."
                 )
             yield from filter(len, order.batches())
     except OSError as error:
@@ -110,6 +109,8 @@ def _constants(choices: ColumnChoices, intake: Intake) -> dict[str, str]:
 
 
 def _layout(choices: ColumnChoices, constants: Mapping[str, str]) -> TableLayout:
+    if not choices.mapping and not constants:
+        return _USUAL_LAYOUT  # which has worked out its headings already
     required = {name: advice for name, advice in _ADVICE.items() if name not in constants}
     layout = TableLayout(_KINDS, required, _ALIASES, choices.mapping, TYPE_KEY)
     for name in choices.mapping:

@@ -56,9 +56,9 @@ def clean_text(cells: Column, *, is_id: bool) -> list[Any]:
 
 
 def map_cells(clean: Callable[[Any], Any], cells: Column) -> list[Any]:
-    """Apply `clean` to each cell, or once to each distinct one when they are all text."""
+    """Apply `clean` to each cell, or once to each distinct one if all are text or integers."""
     values = cells.tolist() if isinstance(cells, np.ndarray) else cells
-    if set(map(type, values)) <= {str, type(None)}:
+    if set(map(type, values)) <= {str, int, type(None)}:
         cleaned = {cell: clean(cell) for cell in set(values)}
         return list(map(cleaned.__getitem__, values))
     return list(map(clean, values))

@@ -1,6 +1,6 @@
 """Reads a pandas data frame as if it were a file. A row's line is its position, from 0."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -54,13 +54,19 @@ def _cells(column: "pd.Series[Any] | pd.Index[Any]") -> Column:
     cells = np.where(column.isna(), np.array(None), column.to_numpy(object)).tolist()
     if set(map(type, cells)) <= {str, int, type(None)}:
         return list(cells)
-    return [_plain(cell) for cell in cells]
+    return [as_json(cell) for cell in cells]
 
 
-def _plain(cell: Any) -> Any:
+def as_json(cell: Any) -> Any:
     """A cell as JSON would give it."""
+    if isinstance(cell, np.datetime64):
+        cell = pd.Timestamp(cell)
     if isinstance(cell, np.generic | np.ndarray):
         cell = cell.tolist()
+    if cell is pd.NA or cell is pd.NaT:
+        return None
+    if isinstance(cell, Mapping):
+        return {str(key): as_json(value) for key, value in cell.items()}
     if isinstance(cell, list | tuple):
-        return [_plain(item) for item in cell]
+        return [as_json(item) for item in cell]
     return cell.isoformat() if hasattr(cell, "isoformat") else cell

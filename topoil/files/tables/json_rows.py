@@ -55,9 +55,9 @@ def line_documents(text: IO[str], holding: str = "") -> Iterator[Document | Reje
             yield RejectedRow(line, f"not JSON: {_cause(error)}", written)
             continue
         if isinstance(value, list):
-            yield from (_document(line, item, json.dumps(item)) for item in value)
+            yield from (document_of(line, item, json.dumps(item)) for item in value)
         else:
-            yield _document(line, value, written)
+            yield document_of(line, value, written)
 
 
 def _is_too_deep(text: str) -> bool:
@@ -77,7 +77,8 @@ def _cause(error: Exception) -> str:
     return TOO_DEEP if isinstance(error, RecursionError) else error.args[0]
 
 
-def _document(line: int, value: Any, text: str) -> Document | RejectedRow:
+def document_of(line: int, value: Any, text: str) -> Document | RejectedRow:
+    """A JSON value as a document, if it is an object."""
     if isinstance(value, dict):
         return Document(line, value, text)
     return RejectedRow(line, "not a JSON object", text)
@@ -107,7 +108,7 @@ def array_documents(text: IO[str], name: str) -> Iterator[Document | RejectedRow
         if _is_too_deep(item := buffer[start:end]):
             yield RejectedRow(line, TOO_DEEP, item)
         else:
-            yield _document(line, value, item)
+            yield document_of(line, value, item)
         line += buffer.count("\n", start, end)
         start = end
 

@@ -15,7 +15,7 @@ from topoil.files.tables.conventions import DateColumn, DecimalMark
 from topoil.files.tables.dates import DateReader, is_plain_iso, with_day
 from topoil.files.tables.headings import CellKind, Meaning, TableLayout, heading_key
 from topoil.files.tables.repeated_hour import RepeatedHours, is_repeated, local_time
-from topoil.files.tables.sources import JsonFile, TableSource
+from topoil.files.tables.sources import JsonSource, TableSource
 from topoil.inputs.columns import Column
 from topoil.schemas.settings import Settings
 
@@ -41,7 +41,7 @@ class TableReader:
         self._source = source
         self._layout = layout
         self._settings = settings
-        self._is_json = isinstance(source, JsonFile)
+        self._is_json = isinstance(source, JsonSource)
         numbers = [name for name, kind in layout.kinds.items() if kind is CellKind.NUMBER]
         self._decimal = DecimalMark(
             source.name,

@@ -42,6 +42,19 @@ class TableSource:
 
 
 @dataclass
+class JsonSource(TableSource):
+    """Objects, which need not all have the same keys."""
+
+    def documents(self, holding: str = "") -> Iterator[Document | RejectedRow]:
+        """Every object. Those without the text `holding` may be left out, for speed."""
+        raise NotImplementedError
+
+    def blocks(self, layout: TableLayout) -> Iterator[Block]:
+        """Every object as a row."""
+        return document_blocks(self.documents(), layout.foreign_key)
+
+
+@dataclass
 class _OpenFile(TableSource):
     stream: IO[bytes]
 
@@ -80,22 +93,17 @@ class _Delimited(_TextFile):
 
 
 @dataclass
-class JsonFile(_TextFile):
-    """JSON Lines or a JSON array. Its objects need not all have the same keys."""
+class _JsonFile(_TextFile, JsonSource):
+    """JSON Lines or a JSON array."""
 
     is_lines: bool
 
     def documents(self, holding: str = "") -> Iterator[Document | RejectedRow]:
-        """Every object. Those without the text `holding` may be left out, for speed."""
         with self._text() as text:
             if self.is_lines:
                 yield from line_documents(text, holding)
             else:
                 yield from array_documents(text, self.name)
-
-    def blocks(self, layout: TableLayout) -> Iterator[Block]:
-        """Every object as a row."""
-        return document_blocks(self.documents(), layout.foreign_key)
 
 
 @dataclass
@@ -131,7 +139,7 @@ def open_source(path: Path | str, settings: FileSettings) -> Iterator[TableSourc
             check_lines(name, stream, MAX_ROW_BYTES)
             yield _Delimited(name, stream, encoding)
         elif spans_lines(start):
-            yield JsonFile(name, stream, encoding, is_lines=False)
+            yield _JsonFile(name, stream, encoding, is_lines=False)
         else:
             check_lines(name, stream, MAX_ITEM_BYTES)
-            yield JsonFile(name, stream, encoding, is_lines=True)
+            yield _JsonFile(name, stream, encoding, is_lines=True)
