@@ -98,7 +98,7 @@ def _trips(
             id=group_id("feeder_trip", *feeder),
             kind="feeder_trip",
             severity="warning",
-            title=f"FeederKey {feeder.id} tripped"
+            title=f"Feeder {feeder.id} tripped"
             + (f" in {feeder.network}" if feeder.network else ""),
             network=feeder.network,
             feeder=feeder.id,
