@@ -3,11 +3,15 @@
 import asyncio
 import signal
 
+import pytest
+from aiokafka.errors import TopicAuthorizationFailedError
+
 from topoil.delivery import following
 from topoil.delivery.vitals import Vitals
+from topoil.errors import ServiceError
 from topoil.schemas.settings import Settings
 from topoil.streams.kafka import embedded
-from topoil.streams.kafka.link import Record, open_link
+from topoil.streams.kafka.link import KafkaLink, Record, open_link
 from topoil.streams.kafka.topics import Topics, ensure_topics
 
 CAPS = Topics("topoil").caps
@@ -58,3 +62,15 @@ def test_it_reports_an_outage_and_goes_on_even_with_a_new_topic(monkeypatch, cap
     asyncio.run(story())
     assert seen == [b"first", b"second", b"anew"]
     assert "does not answer. Nothing new is delivered" in caplog.text
+
+
+def test_a_refusal_is_not_taken_for_an_outage(tansu, prefix, monkeypatch):
+    async def refuse(*_):
+        raise TopicAuthorizationFailedError
+
+    settings = Settings(kafka={"brokers": tansu, "prefix": prefix})
+    ensure_topics(settings)
+    monkeypatch.setattr(KafkaLink, "ends", refuse)
+    subscription = following.Subscription(settings, Topics(prefix).caps, Vitals(settings.ops), 0.01)
+    with pytest.raises(ServiceError, match="TopicAuthorizationFailed"):
+        asyncio.run(asyncio.wait_for(subscription.follow_changes(print), 30))

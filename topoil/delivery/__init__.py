@@ -1,5 +1,5 @@
 """Posts what the workers publish to other systems, from a process of its own.
 
-`follower`, `queue`, `outbox`, `endpoint` and `service` carry messages of any kind. `caps`,
+`following`, `send_queue`, `outbox`, `endpoint` and `service` carry messages of any kind. `caps`,
 `schedule`, `ocpp` and `openadr` know about caps.
 """

@@ -6,6 +6,7 @@ from collections.abc import Awaitable, Callable, Mapping
 from contextlib import AsyncExitStack
 
 from aiokafka import ConsumerRecord
+from aiokafka.errors import BrokerResponseError
 
 from topoil.delivery.vitals import UNREAD, Vitals
 from topoil.errors import ServiceError
@@ -71,7 +72,9 @@ class Subscription:
                         await asyncio.sleep(self._every_s)
             except TopicRecreatedError:
                 follower = self._follower(counts[self._topic], 0)
-            except (ServiceError, OSError):
+            except (ServiceError, OSError) as error:
+                if _is_for_good(error.__cause__):
+                    raise
                 self._note(_AWAY)
                 await asyncio.sleep(_RETRY_S)
 
@@ -92,3 +95,8 @@ class Subscription:
             log.info("%s answers again", kafka)
         self._fault = fault
         self._vitals.polled(self._topic, fault)
+
+
+def _is_for_good(cause: BaseException | None) -> bool:
+    """Whether the broker has answered with a refusal, which waiting does not mend."""
+    return isinstance(cause, BrokerResponseError) and not cause.retriable
