@@ -63,6 +63,8 @@ def samples(minute, model="ieee"):
         "feeder": place | {"id": grid().feeders[0], "state": "open"},
         "main": place | {"id": grid().mains[0], "state": "open"},
         "recalibrate": unit,
+        "sensor": unit | {"sensor": "oil", "state": "faulty", "by": "desk", "note": "reads 245"},
+        "aging": unit | {"aged_hours": 1200, "by": "desk", "note": "a gauge was wrong"},
         "derate": unit | {"rating_kva": 300, "until": at(minute + 20)},
         "inspection": unit | {"criterion": "gas_in_oil", "value": 1800, "measure": "ppm"},
         "generation_mix": {"coal": 0.2, "oil": 0.1, "gas": 0.3},

@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from tests.support import thermal_figures as printed
-from tests.support.engine import batch_of, engine_of, reading, state_of, thermal
+from tests.support.engine import TRUSTING, batch_of, engine_of, reading, state_of, thermal
 from topoil.processors.aging import aging_factor
 
 LEE = {
@@ -61,12 +61,14 @@ def test_modelled_aging_does_not_depend_on_the_reporting_rate(seed, model, paper
     rng = np.random.default_rng(seed)
     loads, ambients = rng.uniform(0, 1.8, 13).tolist(), rng.uniform(10, 40, 13).tolist()
 
-    def aged(step_min):
+    def aged(step_min, settings=None):
         blocks = [(m, -(-m // 180)) for m in range(0, 12 * 180 + 1, step_min)]
         documents = [reading(m, load_pu=loads[b], ambient_c=ambients[b]) for m, b in blocks]
-        return thermal(documents, model=model, paper=paper, cooling="ONAF").aged_hours.iloc[-1]
+        rows = thermal(documents, settings, model=model, paper=paper, cooling="ONAF")
+        return rows.aged_hours.iloc[-1]
 
-    assert [aged(15), aged(60), aged(180)] == pytest.approx([aged(1)] * 3, rel=0.002)
+    # At 180 minutes each load is a lone reading, and some would use a whole life.
+    assert [aged(15), aged(60), aged(180, TRUSTING)] == pytest.approx([aged(1)] * 3, rel=0.002)
 
 
 def test_aging_equals_an_independent_integration():

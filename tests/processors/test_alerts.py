@@ -28,12 +28,16 @@ def test_one_id_runs_from_raise_through_critical_to_clear():
 
 def test_a_value_that_hovers_at_the_limit_alerts_once():
     assert [alert.state for alert in alerts_of([100] + [119, 121] * 200)] == ["raised"]
-    assert [alert.state for alert in alerts_of([100] + [139, 141] * 200)] == ["raised"]
+    assert [alert.state for alert in alerts_of([141] + [139, 141] * 200)] == ["raised"]
 
 
 def test_a_brief_excursion_is_no_warning_but_critical_has_no_delay():
     assert not alerts_of([100, 125, 125, 100] * 20)
     assert story(alerts_of([100, 140])) == [(1, "hot_spot", "raised", "critical")]
+
+
+def test_ten_degrees_over_the_limit_has_no_delay():
+    assert story(alerts_of([100, 130])) == [(1, "hot_spot", "raised", "warning")]
 
 
 def test_a_second_episode_has_a_new_id():

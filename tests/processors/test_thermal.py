@@ -8,7 +8,7 @@ from transformer_thermal_model.schemas.thermal_model.initial_state import Initia
 from transformer_thermal_model.transformer import PowerTransformer
 
 from tests.support import thermal_figures as printed
-from tests.support.engine import reading, thermal
+from tests.support.engine import TRUSTING, reading, thermal
 from topoil.processors.nameplate import constants_of
 from topoil.schemas.fleet import Unit
 
@@ -121,6 +121,7 @@ def test_iec_model_agrees_with_transformer_thermal_model(seed):
 
     ours = thermal(
         profile(step_min, loads.tolist(), ambients),
+        TRUSTING,
         model="iec",
         top_oil_rise_c=oil_rise,
         hot_spot_rise_c=gradient,

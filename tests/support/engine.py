@@ -11,6 +11,8 @@ from topoil.schemas.settings import Settings
 from topoil.schemas.tables import records
 
 START_MS = 1_784_419_200_000  # 2026-07-19T00:00:00Z
+TRUSTING = {"thermal": {"lone_aging_pct": 1e30}}
+"""Settings under which no reading is held back for the life that it would use."""
 
 
 def at(minutes):

@@ -13,7 +13,7 @@ from topoil.processors.roster import Roster
 from topoil.processors.samples import spelled
 from topoil.processors.state import UnitTables
 from topoil.processors.watches import watches
-from topoil.schemas.outputs import Alert, AlertKind, Severity
+from topoil.schemas.outputs import UNCONFIRMED, Alert, AlertKind, Severity
 from topoil.schemas.readings import Records
 from topoil.schemas.settings.engine import AlertSettings
 from topoil.schemas.times import MINUTE_MS, NEVER, to_datetime
@@ -105,6 +105,7 @@ def standing(state: UnitTables, roster: Roster) -> list[Alert]:
         steps["unit"], steps["after"] = rows, state[table]["level"][rows]
         steps["time_ms"] = steps["raised_ms"] = state[table]["raised_ms"][rows]
         steps["value"] = steps["limit"] = np.nan
+        steps["unconfirmed"] = state[table]["unconfirmed"][rows]
         alerts += [alert for _, alert in messages(kind, steps, roster)]
     return alerts
 
@@ -127,7 +128,7 @@ def messages(
     """Each step's sample and message."""
     found = []
     for step, detail in zip(steps.tolist(), details or [""] * len(steps), strict=True):
-        sample, row, time_ms, raised_ms, before, after, value, limit = step
+        sample, row, time_ms, raised_ms, before, after, value, limit, unconfirmed = step
         unit = roster.units[row]
         alert = Alert.model_construct(
             id=alert_id(unit, kind, raised_ms),
@@ -139,7 +140,7 @@ def messages(
             state="raised" if not before else "changed" if after else "cleared",
             value=None if math.isnan(value) else value,
             limit=None if math.isnan(limit) else limit,
-            detail=detail or None,
+            detail=UNCONFIRMED if unconfirmed else detail or None,
             raised_at=to_datetime(raised_ms),
         )
         found.append((sample, alert))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from topoil.processors import alerts, derating, stepping
+from topoil.processors import alerts, corrections, derating, stepping
 from topoil.processors.banks import BANK
 from topoil.processors.basis import BASIS, forget_rerated
 from topoil.processors.charging.control import Charging
@@ -27,6 +27,7 @@ from topoil.processors.summary import units_table
 from topoil.processors.weather import WeatherLog
 from topoil.schemas.charging import Modelled, Plan, ShareRequest, Shares
 from topoil.schemas.events import (
+    AgingCorrection,
     ChargingRequest,
     Derating,
     Event,
@@ -35,6 +36,7 @@ from topoil.schemas.events import (
     Inspection,
     Prices,
     Recalibration,
+    SensorMark,
     Switching,
     Weather,
     fleet_fault,
@@ -136,6 +138,8 @@ class Engine:
                 return Outputs(requests=[*self._watch.weather_changed(event)])
             case Recalibration() if event.unit in self.fleet:
                 self._state.forget([self._roster.row_of[event.unit]], stepping.LEARNED)
+            case SensorMark() | AgingCorrection() if event.unit in self.fleet:
+                return self._correct(event)
             case Derating() if not fleet_fault(event, self.fleet):
                 return self._derate(event)
             case Inspection() if event.unit in self.fleet:
@@ -151,10 +155,8 @@ class Engine:
                 return Outputs(requests=[*self._watch.switch(event)])
             case GenerationMix():
                 self._charging.banks.take_mix(event)
-            case Prices():
-                self._charging.bookings.take_prices(event, self._roster)
-            case ChargingRequest() if event.unit in self.fleet:
-                self._charging.bookings.take_request(event)
+            case Prices() | ChargingRequest():
+                self._book(event)
             case FleetChange():
                 self._change_fleet(event)
         return Outputs()
@@ -233,19 +235,24 @@ class Engine:
         known = (self._state["track"]["readings"] > 0) | (
             self._state["derating"]["told_ms"] > NEVER
         )
+        known[self._state.rows(self._state.notes)] = True
         rows = np.flatnonzero(self._roster.active | known)
         networks = self._watch.save()
         for name, reports in self._weather.save().items():
             networks.setdefault(name, {})["weather"] = reports
         for name, saved in self._charging.save(self._roster).items():
             networks.setdefault(name, {}).update(saved)
-        return Snapshot(self._roster.units[rows].tolist(), self._state.read(rows), networks)
+        units, notes = self._roster.units[rows].tolist(), dict(self._state.notes)
+        return Snapshot(units, self._state.read(rows), networks, notes)
 
     def restore(self, snapshot: Snapshot) -> None:
         """Replace the state of the units and networks that `snapshot` holds."""
         tables = self._state.conform(snapshot)
         rows = self._make_room(snapshot)
         self._state.write(rows, tables)
+        for unit in self._state.notes.keys() & set(snapshot.units):
+            del self._state.notes[unit]
+        self._state.notes |= snapshot.notes
         self._note_replaced(rows)
         forget_rerated(self._state, self._roster)
         for network, saved in snapshot.networks.items():
@@ -258,6 +265,8 @@ class Engine:
         released = self.snapshot().select(units, ())
         rows = self._state.rows(released.units)
         self._state.forget(rows)
+        for unit in released.notes:
+            del self._state.notes[unit]
         self._note_replaced(rows)
         return released
 
@@ -272,7 +281,11 @@ class Engine:
         merged = {name: self._state.layouts[name].merge(newer[name], older[name]) for name in newer}
         self._condition.keep_latest(merged["inspections"], older["inspections"])
         derating.keep_latest(merged["derating"], older["derating"])
-        merged["duty"]["aged_hours"] = merged["track"]["aged_hours"]
+        corrections.keep_latest_marks(merged["marks"], older["marks"])
+        for unit, notes in snapshot.notes.items():
+            self._state.notes[unit] = notes | self._state.notes.get(unit, {})
+        tracks = merged["track"]
+        merged["duty"]["aged_hours"] = tracks["aged_hours"] + tracks["corrected_hours"]
         cleared = alerts.carry_over(merged, older, rows, self.latest_ms, self._roster)
         self._state.write(rows, merged)
         self._note_replaced(rows)
@@ -293,6 +306,19 @@ class Engine:
         for name in event.retire:
             fleet.pop(name, None)
         self.set_fleet(fleet)
+
+    def _book(self, event: Prices | ChargingRequest) -> None:
+        if isinstance(event, Prices):
+            self._charging.bookings.take_prices(event, self._roster)
+        elif event.unit in self.fleet:
+            self._charging.bookings.take_request(event)
+
+    def _correct(self, event: SensorMark | AgingCorrection) -> Outputs:
+        if isinstance(event, SensorMark):
+            return Outputs(corrections=corrections.mark_sensor(event, self._state, self._roster))
+        table = corrections.correct_aging(event, self._state, self._roster)
+        found = self._judge_condition(self._roster.row_of[event.unit], event.time_ms)
+        return Outputs(corrections=table, alerts=found)
 
     def _derate(self, event: Derating) -> Outputs:
         row, state = self._roster.row_of[event.unit], self._state

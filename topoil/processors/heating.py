@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from topoil.jit import Record, kernel
 from topoil.processors.samples import SAMPLE
 from topoil.processors.state import record_of
-from topoil.processors.tracking import TRACK, advance, age, remember
+from topoil.processors.tracking import TRACK, age, catch_up, course_of, described_min, remember
 from topoil.schemas.readings import Records
-from topoil.schemas.settings.engine import SensorSettings, ThermalSettings
+from topoil.schemas.settings.engine import ThermalSettings
 
 COLUMNS = ("top_oil_c", "hot_spot_c", "aging_factor", "aged_hours", "estimated_hours")
 
@@ -44,7 +44,7 @@ def heat_and_age(
     results = np.empty((len(COLUMNS), len(rows)))
     order = np.argsort(times_ms, kind="stable")
     readings = (rows, times_ms, load_pu, ambient_c)
-    rules = record_of(settings), record_of(SensorSettings())
+    rules = record_of(settings)
     place = _follow(order, readings, units, TRACK.fresh(len(units)), rules, samples, results)
     if place != _NO_REPEAT:
         raise RepeatedReadingError(place)
@@ -57,12 +57,11 @@ def _follow(
     readings: tuple[Records, ...],
     units: Records,
     tracks: Records,
-    rules: tuple[Record, Record],
+    rules: Record,
     samples: Records,
     results: NDArray[np.float64],
 ) -> int:
     rows, times_ms, load_pu, ambient_c = readings
-    thermal, bounds = rules
     sample = samples[0]
     for place in order:
         unit, track = units[rows[place]], tracks[rows[place]]
@@ -70,9 +69,11 @@ def _follow(
             return int(place)
         sample["time_ms"], sample["ambient_c"] = times_ms[place], ambient_c[place]
         sample["load_pu"] = sample["rms_load_pu"] = abs(load_pu[place])
-        course = advance(unit, track, sample, thermal, bounds)
-        age(unit, track, sample, course, math.nan, 1.0)
-        remember(unit, track, sample, thermal, 0.0)
+        sample["flags"] = 0
+        minutes = described_min(unit, track, sample, rules)
+        catch_up(unit, track, sample, minutes, rules)
+        age(unit, track, sample, course_of(unit, track, sample, minutes), math.nan, 1.0)
+        remember(unit, track, sample, rules, 0.0)
         results[0, place], results[1, place] = sample["top_oil_c"], sample["hot_spot_c"]
         results[2, place], results[3, place] = sample["aging_factor"], sample["aged_hours"]
         results[4, place] = sample["estimated_hours"]

@@ -2,6 +2,7 @@
 
 import math
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,18 @@ class Level(IntEnum):
     CRITICAL = 2
 
 
+class Timing(NamedTuple):
+    """How a latch rides out a value that hovers at its limit."""
+
+    deadband: float
+    raise_delay_min: float
+    clear_delay_min: float
+    plain_excess: float = math.inf
+    """A value this far over its limit does not wait for `raise_delay_min`."""
+
+
+_DOUBTED_FOR_MIN = 30.0  # before a confirmed alert becomes unconfirmed
+
 LATCH = Layout(
     ("level", "i1", Level.NORMAL),
     ("raised_ms", "i8", NEVER),
@@ -28,6 +41,8 @@ LATCH = Layout(
     ("below_critical_min", "f8", 0),
     ("measured", "f8", math.nan),  # the last value that was measured rather than modelled
     ("measured_ms", "i8", NEVER),
+    ("unconfirmed", "?", False),  # whether it rests on a doubted value
+    ("doubted_min", "f8", 0),  # how long the best estimate has not borne it out
 )
 
 STEP = np.dtype(
@@ -40,6 +55,7 @@ STEP = np.dtype(
         ("after", "i8"),
         ("value", "f8"),
         ("limit", "f8"),
+        ("unconfirmed", "?"),
     ]
 )
 """A latch moving from one level to another."""
@@ -49,17 +65,17 @@ STEP = np.dtype(
 def judge(
     samples: Records,
     values: NDArray[np.float64],
+    believed: NDArray[np.float64],
     measured: NDArray[np.bool_],
     limits: NDArray[np.float64],
-    deadband: float,
-    raise_delay_min: float,
-    clear_delay_min: float,
+    timing: Timing,
     latches: Records,
     steps: Records,
 ) -> int:
     """Move each sample's latch by its value. Fills `steps` and returns how many there are.
 
-    `limits` holds each unit's warning and critical limit. A NaN value leaves a latch alone.
+    `limits` holds each unit's warning and critical limit. A NaN value leaves a latch alone. An
+    alert is unconfirmed while the `believed` value does not bear it out.
     """
     count = 0
     for index in range(len(samples)):
@@ -71,14 +87,18 @@ def judge(
         # A lossy link drops the odd measurement. The model must not talk the alert down meanwhile.
         if measured[index]:
             latch["measured"], latch["measured_ms"] = value, time_ms
-        elif time_ms - latch["measured_ms"] <= clear_delay_min * MINUTE_MS:
+        elif time_ms - latch["measured_ms"] <= timing.clear_delay_min * MINUTE_MS:
             value = max(value, latch["measured"])
 
         warning, critical = limits[unit, 0], limits[unit, 1]
-        _run_timers(latch, value, warning, critical, deadband, sample["interval_min"])
-        level = _level(latch, value, warning, critical, raise_delay_min, clear_delay_min)
-        if level != latch["level"]:
-            limit = critical if (level or latch["level"]) == Level.CRITICAL else warning
+        minutes = min(sample["interval_min"], 1e9)  # A first reading stands for all time before.
+        _run_timers(latch, value, warning, critical, timing.deadband, minutes)
+        level = _level(latch, value, warning, critical, timing)
+        limit = critical if (level or latch["level"]) == Level.CRITICAL else warning
+        doubt = values[index] - believed[index], limit - believed[index]
+        unconfirmed = _is_unconfirmed(latch, level, doubt, minutes, timing)
+        if level != latch["level"] or (level and unconfirmed != latch["unconfirmed"]):
+            latch["unconfirmed"] = unconfirmed
             _move(latch, level, index, unit, time_ms, value, limit, steps[count])
             count += 1
     return count
@@ -112,7 +132,6 @@ def end_silences(samples: Records, latches: Records, steps: Records) -> int:
 def _run_timers(
     latch: Record, value: float, warning: float, critical: float, deadband: float, minutes: float
 ) -> None:
-    minutes = min(minutes, 1e9)  # A unit's first reading stands for all time before it.
     if value >= warning:
         latch["over_min"] += minutes
     if value < warning - deadband:
@@ -127,19 +146,30 @@ def _run_timers(
 
 
 @compiled
-def _level(
-    latch: Record,
-    value: float,
-    warning: float,
-    critical: float,
-    raise_delay_min: float,
-    clear_delay_min: float,
-) -> int:
+def _is_unconfirmed(
+    latch: Record, level: int, doubt: tuple[float, float], minutes: float, timing: Timing
+) -> bool:
+    """`doubt` is how far the believed value is below the watched one, and below the limit."""
+    doubted = min(doubt[0], doubt[1]) > timing.deadband
+    latch["doubted_min"] = latch["doubted_min"] + minutes if doubted else 0.0
+    if level == Level.NORMAL:
+        return bool(latch["unconfirmed"])
+    if level != latch["level"]:
+        return doubted
+    if latch["unconfirmed"]:
+        return doubt[1] > 0
+    return bool(latch["doubted_min"] > _DOUBTED_FOR_MIN)
+
+
+@compiled
+def _level(latch: Record, value: float, warning: float, critical: float, timing: Timing) -> int:
+    clear_delay_min = timing.clear_delay_min
     if value >= critical:
         return Level.CRITICAL.value
     if latch["level"] == Level.NORMAL:
-        sustained = value >= warning and latch["over_min"] >= raise_delay_min
-        return Level.WARNING.value if sustained else Level.NORMAL.value
+        sustained = value >= warning and latch["over_min"] >= timing.raise_delay_min
+        plain = value >= warning + timing.plain_excess
+        return Level.WARNING.value if sustained or plain else Level.NORMAL.value
     if latch["below_warning_min"] > 0 and latch["below_warning_min"] >= clear_delay_min:
         return Level.NORMAL.value
     if latch["below_critical_min"] > 0 and latch["below_critical_min"] >= clear_delay_min:
@@ -162,5 +192,5 @@ def _move(
         latch["raised_ms"] = time_ms
     step["sample"], step["unit"], step["time_ms"] = index, unit, time_ms
     step["raised_ms"], step["before"], step["after"] = latch["raised_ms"], latch["level"], level
-    step["value"], step["limit"] = value, limit
+    step["value"], step["limit"], step["unconfirmed"] = value, limit, latch["unconfirmed"]
     latch["level"] = level

@@ -7,7 +7,8 @@ from typing import Any, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from topoil.schemas.flags import flag_text
+from topoil.jit import Record, compiled
+from topoil.schemas.flags import Flag, flag_text
 from topoil.schemas.measures import PHASE_SUFFIXES
 from topoil.schemas.outputs import SourceName
 from topoil.schemas.readings import STATUS_NAMES, Records
@@ -39,13 +40,21 @@ SAMPLE = np.dtype(
         ("verdict", "i1"),
         ("status", "i1"),
         ("source", "i1"),
-        # What was reported and found plausible. NaN is absent.
+        ("awaiting", "?"),  # whether a high value waits for the next reading to bear it out
+        # What was reported and is believed. NaN is absent.
         ("phase_load_pu", "f8", 3),
         ("voltage_v", "f8", 3),
         ("ev_kw", "f8"),
         ("measured_top_oil_c", "f8"),
         ("measured_hot_spot_c", "f8"),
         ("measured_rise_c", "f8"),
+        # What was reported and cannot be ruled out, whether or not it is believed.
+        ("credible_load_pu", "f8"),
+        ("credible_rms_pu", "f8"),
+        ("credible_ambient_c", "f8"),
+        ("credible_oil_c", "f8"),
+        ("credible_hot_spot_c", "f8"),
+        ("credible_rise_c", "f8"),
         # What was used, and what came of it.
         ("load_pu", "f8"),  # the hottest phase
         ("rms_load_pu", "f8"),
@@ -53,6 +62,8 @@ SAMPLE = np.dtype(
         ("interval_min", "f8"),  # the time that the reading describes; infinite at a start
         ("top_oil_c", "f8"),
         ("hot_spot_c", "f8"),
+        ("worst_top_oil_c", "f8"),
+        ("worst_hot_spot_c", "f8"),
         ("aging_factor", "f8"),
         ("aged_hours", "f8"),
         ("estimated_hours", "f8"),
@@ -73,6 +84,12 @@ SOURCES = text_column(get_args(SourceName))
 _KEYS = ("unit", "network")
 
 
+@compiled
+def flag(sample: Record, bit: Flag) -> None:
+    """Set one of a sample's flags."""
+    sample["flags"] |= bit.value
+
+
 def spelled(codes: NDArray[Any], spell: Callable[[int], str]) -> NDArray[np.object_]:
     """A text column from a column of few distinct codes."""
     distinct, positions = np.unique(codes, return_inverse=True)
@@ -91,6 +108,7 @@ def thermal_table(samples: Records, units: NDArray[Any], networks: NDArray[Any])
         **forecast_columns(samples),
         "estimated_hours": samples["estimated_hours"],
         **_telemetry(samples, networks),
+        **_plain(samples, ["worst_top_oil_c", "worst_hot_spot_c"]),
     }
     return Table("thermal", _KEYS, columns)
 

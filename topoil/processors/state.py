@@ -56,6 +56,8 @@ class UnitTables:
         self.layouts = layouts
         self.units: list[str] = []
         self.row_of: dict[str, int] = {}
+        self.notes: dict[str, dict[str, Any]] = {}
+        """JSON state by unit, for what does not fit a table. Replace a unit's, never change it."""
         self._tables = {name: layout.fresh(0) for name, layout in layouts.items()}
 
     def __getitem__(self, name: str) -> Records:

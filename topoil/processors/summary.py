@@ -9,6 +9,7 @@ from topoil.processors import alerts
 from topoil.processors.condition.model import HOURS_A_YEAR, ConditionModel
 from topoil.processors.condition.report import condition_columns
 from topoil.processors.contact import contact_columns
+from topoil.processors.corrections import correction_columns
 from topoil.processors.learning.columns import learned_columns
 from topoil.processors.roster import Roster
 from topoil.processors.samples import SOURCES, STATUSES, forecast_columns, spelled
@@ -45,6 +46,8 @@ def units_table(
         "status": np.where(heard, STATUSES[tracks["status"]], ""),
         "opened_at": np.where(banks["closed"], NEVER, banks["switched_ms"]),
         **tracked("load_pu", "ambient_c", "top_oil_c", "hot_spot_c"),
+        "worst_top_oil_c": np.fmax(tracks["worst_top_oil_c"], tracks["top_oil_c"]),
+        "worst_hot_spot_c": np.fmax(tracks["worst_hot_spot_c"], tracks["hot_spot_c"]),
         "source": np.where(heard, SOURCES[tracks["source"]], ""),
         "flags": spelled(tracks["flags"], flag_text),
         "alerts": alerts.active(state, rows),
@@ -57,12 +60,13 @@ def units_table(
         **condition_columns(model.assess(rows, roster), model),
         **contact_columns(state["contact"][rows], plates["rating_kva"]),
         **tracked("readings", "duplicates", "late"),
+        **correction_columns(rows, state, roster),
     }
     return Table("units", ("unit", "network"), columns)
 
 
 def _life(tracks: Records, plates: Records, settings: ThermalSettings) -> dict[str, NDArray[Any]]:
-    aged_hours = plates["starting_aged_hours"] + tracks["aged_hours"]
+    aged_hours = plates["starting_aged_hours"] + tracks["corrected_hours"] + tracks["aged_hours"]
     remaining_hours = np.maximum(settings.normal_life_hours - aged_hours, 0)
     with np.errstate(divide="ignore", invalid="ignore"):
         equivalent = tracks["aged_hours"] / tracks["elapsed_hours"]

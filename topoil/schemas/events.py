@@ -1,7 +1,7 @@
 """Events: everything other than a reading that topoil is told."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
 
@@ -15,6 +15,7 @@ from topoil.schemas.base import (
     truths_as_numbers,
 )
 from topoil.schemas.charging import Session
+from topoil.schemas.flags import SensorName
 from topoil.schemas.fleet import Fleet, Unit
 from topoil.schemas.inspections import CRITERIA, CriterionName, read_result
 from topoil.schemas.intake import Intake, unknown_unit
@@ -72,6 +73,35 @@ class Recalibration(BaseEvent):
     type: Literal["recalibrate"] = "recalibrate"
     unit: Name
     """The unit. It keeps its aging."""
+
+
+class Correction(BaseEvent):
+    """What an operator puts right about a unit."""
+
+    unit: Name
+    """The unit."""
+    by: Name
+    """Who did it."""
+    note: str | None = Field(None, max_length=1000)
+    """Why."""
+
+
+class SensorMark(Correction):
+    """Marks a sensor faulty, or sound again. Of a sensor's marks, the latest by `time` stands."""
+
+    type: Literal["sensor"] = "sensor"
+    sensor: Annotated[SensorName, any_case(*get_args(SensorName), top_oil="oil")]
+    """Which of the unit's sensors. hot_spot covers a sensor of the rise over oil too."""
+    state: Annotated[Literal["faulty", "sound"], any_case("faulty", "sound")]
+    """A faulty sensor's values count for nothing, and the model stands in."""
+
+
+class AgingCorrection(Correction):
+    """Sets the life that a unit has used. One no later than the unit's last changes nothing."""
+
+    type: Literal["aging"] = "aging"
+    aged_hours: float = Field(ge=0, le=1e7)
+    """Its whole life used, with the fleet's starting figure. Aging goes on from there."""
 
 
 class Derating(BaseEvent):
@@ -212,6 +242,8 @@ Event = (
     | FleetChange
     | Switching
     | Recalibration
+    | SensorMark
+    | AgingCorrection
     | Derating
     | Inspection
     | GenerationMix

@@ -2,6 +2,10 @@
 
 from enum import IntEnum
 from functools import cache
+from typing import Literal
+
+SensorName = Literal["oil", "hot_spot", "load", "ambient"]
+"""What an operator can mark faulty. Stored state holds their order, so it never changes."""
 
 
 class Flag(IntEnum):
@@ -29,6 +33,11 @@ class Flag(IntEnum):
     DRIFTING_OIL_SENSOR = 1 << 19
     DRIFTING_HOT_SPOT_SENSOR = 1 << 20
     COOLING_FAULT = 1 << 21
+    LOW_OIL_SENSOR = 1 << 22
+    LOW_HOT_SPOT_SENSOR = 1 << 23
+    FAULTY_LOAD_SENSOR = 1 << 24
+    HELD_BACK = 1 << 25
+    MARKED_FAULTY = 1 << 26
 
 
 SENSOR_FAULTS = sum(flag for flag in Flag if flag.name.endswith("_SENSOR"))

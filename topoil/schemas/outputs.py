@@ -20,6 +20,8 @@ AlertKind = Literal[
 ]
 Severity = Literal["warning", "critical"]
 SourceName = Literal["model", "measured_oil", "measured_rise", "measured_hot_spot"]
+UNCONFIRMED = "unconfirmed"
+"""The `detail` of an alert that rests on a doubted value."""
 
 
 class Output(Contract):
@@ -50,7 +52,8 @@ class Alert(Output):
     limit: float | None
     """The limit for that severity."""
     detail: str | None = None
-    """What a sensor alert found, as flags; or a condition alert's criteria."""
+    """A sensor alert's flags; a condition alert's criteria; or "unconfirmed", for a temperature
+    alert that rests on a doubted value."""
     raised_at: Time
     """When the alert was raised."""
 
@@ -79,13 +82,17 @@ class UnitState(Output):
     ambient_c: float | None
     """The air temperature that was used."""
     top_oil_c: float | None
-    """Top-oil temperature."""
+    """Top-oil temperature: the best estimate, which drives aging and forecasts."""
     hot_spot_c: float | None
-    """Hot-spot temperature."""
+    """Hot-spot temperature, likewise."""
+    worst_top_oil_c: float | None = None
+    """The worst credible top oil, which drives alerts, caps and ratings. Never below top_oil_c."""
+    worst_hot_spot_c: float | None = None
+    """The worst credible hot spot, likewise."""
     source: SourceName | None
     """The evidence behind hot_spot_c."""
     flags: str
-    """What was dropped or assumed in the latest reading, separated by spaces."""
+    """What was doubted or assumed in the latest reading, separated by spaces."""
     alerts: str
     """Its active alerts as kind:severity, separated by spaces."""
     hot_spot_limit_c: float
@@ -177,6 +184,16 @@ class UnitState(Output):
     """Readings that repeated the time of the latest."""
     late: int
     """Readings older than the latest."""
+    faulty_sensors: str = ""
+    """The sensors that operators have marked faulty, separated by spaces. The model stands in."""
+    sensors_marked_by: str | None = None
+    """Who last marked one of its sensors, as faulty or as sound."""
+    sensors_marked_at: Time | None = None
+    """When."""
+    aging_corrected_by: str | None = None
+    """Who last corrected its aged hours."""
+    aging_corrected_at: Time | None = None
+    """When."""
 
 
 class Rejected(Output):

@@ -27,6 +27,8 @@ class Snapshot:
     """Each has a row for each of `units`."""
     networks: dict[str, dict[str, Any]] = field(default_factory=dict)
     """JSON state by network."""
+    notes: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """JSON state by unit, for the few units that have any."""
 
     @property
     def layout(self) -> frozenset[tuple[str, np.dtype[Any]]]:
@@ -41,6 +43,7 @@ class Snapshot:
             [self.units[row] for row in rows],
             {name: table[rows] for name, table in self.tables.items()},
             {name: state for name, state in self.networks.items() if name in networks},
+            {unit: notes for unit, notes in self.notes.items() if unit in wanted},
         )
 
     @classmethod
@@ -54,6 +57,7 @@ class Snapshot:
             [unit for part in filled for unit in part.units],
             {name: np.concatenate([part.tables[name] for part in filled]) for name in names},
             {name: state for part in parts for name, state in part.networks.items()},
+            {unit: notes for part in parts for unit, notes in part.notes.items()},
         )
 
     def to_bytes(self, *, compress: bool = True) -> bytes:
@@ -99,6 +103,7 @@ class Snapshot:
             "version": VERSION,
             "units": self.units,
             "networks": self.networks,
+            "notes": self.notes,
         }
 
     @classmethod
@@ -113,7 +118,12 @@ class Snapshot:
                 raise StateError(
                     f"the state is damaged: {name} has {len(table)} rows for {len(units)} units"
                 )
-        return cls(units, tables, networks)
+        notes = header.get("notes", {})
+        if not isinstance(notes, dict) or not all(
+            isinstance(each, dict) for each in notes.values()
+        ):
+            raise StateError("the state is damaged: its notes on units cannot be read")
+        return cls(units, tables, networks, notes)
 
 
 def _check_header(header: object) -> None:

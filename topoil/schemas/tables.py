@@ -15,13 +15,15 @@ from topoil.schemas.ranking import Benefit, Ranking, Request
 from topoil.schemas.readings import Batch
 from topoil.schemas.times import NEVER, to_iso, to_ms
 
-TIME_COLUMNS = frozenset({"time", "raised_at", "valid_until", "opened_at"})
+TIME_COLUMNS = frozenset(
+    {"time", "raised_at", "valid_until", "opened_at", "sensors_marked_at", "aging_corrected_at"}
+)
 """Columns whose integers are milliseconds since 1970, or `NEVER`."""
 
 ABSENT = NEVER
 """Stands for no value in a column of integers."""
 
-LIST_COLUMNS = frozenset({"flags", "alerts", "assumed_criteria"})
+LIST_COLUMNS = frozenset({"flags", "alerts", "assumed_criteria", "faulty_sensors"})
 """Columns of words separated by spaces, where "" is an empty list and not an absent value."""
 
 CAP_KEYS = ("unit", "network", "kind")
@@ -198,6 +200,8 @@ class Outputs:
     """The telemetry of each reading that was older than its unit's latest."""
     telemetry: Table | None = None
     """The telemetry reliability indices of each network and feeder."""
+    corrections: Table | None = None
+    """What an operator has just put right."""
     alerts: list[Alert] = field(default_factory=list)
     """Each raise, change and clear, in order of time for any one unit."""
     duplicates: int = 0
@@ -218,5 +222,6 @@ class Outputs:
         alerts = alert_table(self.alerts) if self.alerts else None
         plans = plan_table(self.plans) if self.plans else None
         rankings = ranking_tables(self.rankings) if self.rankings else ()
-        tables = (self.thermal, self.late, self.telemetry, alerts, *rankings, *self.caps, plans)
+        plain = (self.thermal, self.late, self.telemetry, self.corrections)
+        tables = (*plain, alerts, *rankings, *self.caps, plans)
         return [table for table in tables if table]

@@ -206,7 +206,9 @@ def test_without_a_load_reading_a_cap_sinks_to_its_fallback(ticking):
         ({"top_oil_c": 999}, "suspect", 0.6),
         ({"hot_spot_c": 125}, "hot_spot", 0),
         ({"load_pu": 3.9}, "hot_spot", 0),
-        ({"load_pu": "x"}, None, 1),
+        ({"load_pu": "x"}, "suspect", 0.6),
+        ({"load_pu": None}, None, 1),
+        ({"load_pu": None, "top_oil_c": 110}, "hot_spot", 0),
     ],
 )
 def test_fail_safes(fields, limit, at_most):

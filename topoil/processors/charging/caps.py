@@ -32,7 +32,6 @@ _SLACK = 0.02  # A cap is issued this far under the safe one, so that noise need
 _LEAST_RISE_PU = 0.02
 _SUSPECT = SENSOR_FAULTS | Flag.BAD_LOAD | Flag.BAD_TOP_OIL | Flag.BAD_HOT_SPOT | Flag.BAD_EV
 _SUSPECT_SHARE = 0.5
-_HELD = Flag.OIL_SPIKE | Flag.HOT_SPOT_SPIKE
 _STALE_INTERVALS = 2.5
 _STALE_EVERY_MS = 5 * MINUTE_MS
 _ERROR_MEMORY = 48
@@ -88,7 +87,8 @@ def set_cap(
     """Work out the cap at the unit's latest reading. If it is news, fill in `issue` and say so."""
     time_ms = track["time_ms"]
     if track["status"] != Status.BANK_OFF and track["flags"] & Flag.LOAD_ASSUMED.value:
-        return _fade(track, cap, time_ms, rules, issue)
+        safe_pu, limit = _allowed_pu(unit, track, model, reserve, cap, out, rules, UNPLANNED)
+        return _hold_or_lower(track, cap, safe_pu, limit, rules, issue)
     _score_load(track, cap, out)
     cap["base_pu"], cap["extra_aged_hours"] = out["base_pu"][0], math.nan
     planned = _planned(cap, time_ms)
@@ -198,11 +198,28 @@ def _doubted_pu(track: Record, safe_pu: float, rules: Record) -> tuple[float, Li
     fallback_pu = min(safe_pu, rules["fallback_pu"])
     if track["status"] == Status.OPEN:  # Once it closes it takes on load that it does not show.
         return fallback_pu, Limit.PROTECTOR_OPEN
-    if track["flags"] & _HELD:  # It may be a true jump.
+    if track["awaiting"]:  # It may be a true jump.
         return fallback_pu, Limit.SUSPECT
     if track["flags"] & _SUSPECT:
         return fallback_pu + _SUSPECT_SHARE * (safe_pu - fallback_pu), Limit.SUSPECT
     return safe_pu, Limit.HOT_SPOT
+
+
+@compiled
+def _hold_or_lower(
+    track: Record, cap: Record, safe_pu: float, limit: int, rules: Record, issue: Record
+) -> bool:
+    """A reading with no believed load never renews a cap, but its heat or its doubt lowers one."""
+    time_ms = track["time_ms"]
+    if limit != Limit.RAMP and safe_pu < cap["heard_pu"]:
+        cap["heard_pu"], cap["allowed_pu"] = safe_pu, min(safe_pu, cap["allowed_pu"])
+    if _fade(track, cap, time_ms, rules, issue):
+        return True
+    if not safe_pu < cap["cap_pu"]:
+        return False
+    cap["extra_aged_hours"] = math.nan
+    _issue(cap, time_ms, cap["until_ms"], safe_pu * (1 - _SLACK), limit, issue)
+    return True
 
 
 @compiled

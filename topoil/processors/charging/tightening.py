@@ -5,7 +5,7 @@ import numpy as np
 from topoil.jit import Record, kernel
 from topoil.processors.charging.caps import ISSUE, cut, set_cap
 from topoil.processors.charging.headroom import Limit
-from topoil.processors.learning.outlook import OUTLOOK, look_ahead
+from topoil.processors.learning.outlook import OUTLOOK, assume_worst, look_ahead
 from topoil.processors.state import UnitTables
 from topoil.schemas.flags import Flag
 from topoil.schemas.readings import Records
@@ -58,4 +58,5 @@ def _set_cap(
     issues: Records,
 ) -> None:
     look_ahead(units[0], tracks[0], models[0], habits[0], outlooks[0])
+    assume_worst(tracks[0], outlooks[0])
     set_cap(units[0], tracks[0], models[0], reserves[0], caps[0], outlooks[0], rules, issues[0])

@@ -30,7 +30,7 @@ def on_samples(
         return []
     named = (alerted >> PLACE["age"]) % 2 == 1
     lapsed = (alerted != 0) & (state[_LATCHES]["level"][rows] == Level.NORMAL)
-    # Aging only grows, so a unit's first sample on each side of the limit is all that can matter.
+    # Readings only add to aging, so only a unit's first on each side of the limit can matter.
     due = np.flatnonzero(np.isin(rows, rows[(spent != named) | lapsed]))
     firsts = due[np.unique(rows[due] * 2 + spent[due], return_index=True)[1]]
     found = []
@@ -66,6 +66,6 @@ def judge(
     latch["level"], raised_ms = after, int(latch["raised_ms"])
     critical = (after or before) == Level.CRITICAL
     limit = settings.critical_below if critical else settings.failed_below
-    step = (0, row, max(time_ms, raised_ms), raised_ms, before, after, least, limit)
+    step = (0, row, max(time_ms, raised_ms), raised_ms, before, after, least, limit, False)
     detail = " ".join(_NAMES[((named or was_named) >> np.arange(len(_NAMES))) % 2 == 1])
     return [a for _, a in alerts.messages("condition", np.array([step], STEP), roster, [detail])]

@@ -28,6 +28,8 @@ from topoil.processors.state import Layout
 
 WANDER_TAU_H = 48.0
 PUSH_TAU_H = 2.0
+LEAST_GRADIENT_GAIN = 0.25
+"""No sound unit's hot spot rises over its oil by less than this share of the nameplate's rise."""
 
 
 def _by_term(named: dict[int, float], harmonics: tuple[float, ...]) -> NDArray[np.float64]:
@@ -49,9 +51,10 @@ _LEAST_NOISE, _MOST_NOISE = 0.05**2, 3.0**2
 _LEAST_VOLATILITY, _MOST_VOLATILITY = 0.003, 25.0
 _ADAPT_OVER_H = 48.0
 _LEAST_ADAPTATION, _MOST_ADAPTATION = 0.005, 0.08
+_FIRST_NOISE, _FIRST_VOLATILITY = 0.3**2, 0.1
 _OUTLIER_SIGMAS = 3.0
 _GRADIENT_MEMORY_H = 240.0
-_GRADIENT_BOUNDS = (0.1, 3.0)
+_GRADIENT_BOUNDS = (LEAST_GRADIENT_GAIN, 3.0)
 _GRADIENT_PRIOR = 50.0  # in K² hours: about an hour at half load
 
 # The covariance is symmetric, so only its lower triangle is kept. _AT[i, j] finds an element.
@@ -63,8 +66,8 @@ MODEL = Layout(
     *RESPONSE_FIELDS,
     ("covariance", f"({_AT.max() + 1},)f8", np.diag(_PRIOR**2)[np.tril_indices(TERMS)]),
     ("tau_effect_c", "f8", 0),  # how rise_c would change with LOG_TAU
-    ("noise", "f8", 0.3**2),  # the sensor's variance
-    ("volatility", "f8", 0.1),  # the wander's variance in an hour
+    ("noise", "f8", _FIRST_NOISE),  # the sensor's variance
+    ("volatility", "f8", _FIRST_VOLATILITY),  # the wander's variance in an hour
     ("last_surprise", "f8", 0),  # the last innovation, in standard deviations
     ("learned_hours", "f8", 0),
     ("gradient_gain", "f8", 1),  # the measured hot-spot rise over oil, over the nameplate's
@@ -84,6 +87,17 @@ def predict(
     model["tau_effect_c"] += to_go_c * minutes / oil_tau_min(unit, model)
     if model["learned_hours"] > 0:
         _spread(model, minutes / 60)
+
+
+@compiled
+def unlearn_oil(model: Record) -> None:
+    """Return to the nameplate. The lags stay, as no measurement has touched them."""
+    for i in range(TERMS):
+        model["terms"][i] = 0.0
+        for j in range(i + 1):
+            model["covariance"][_AT[i, j]] = _PRIOR[i] ** 2 if i == j else 0.0
+    model["noise"], model["volatility"] = _FIRST_NOISE, _FIRST_VOLATILITY
+    model["last_surprise"] = model["learned_hours"] = 0.0
 
 
 @compiled
@@ -149,6 +163,8 @@ def heating_spread(model: Record) -> float:
 @compiled
 def learn_gradient(model: Record, measured_c: float, nameplate_c: float, hours: float) -> None:
     """Least squares through the origin, with a fading memory."""
+    if measured_c < LEAST_GRADIENT_GAIN * nameplate_c:
+        return
     kept = _GRADIENT_MEMORY_H / (_GRADIENT_MEMORY_H + hours)
     model["gradient_product"] = kept * model["gradient_product"] + hours * measured_c * nameplate_c
     model["gradient_square"] = kept * model["gradient_square"] + hours * nameplate_c**2

@@ -52,6 +52,7 @@ OUTLOOK = np.dtype(
         ("winding_c", "f8"),
         ("flow_c", "f8"),
         ("misfit_c", "f8"),
+        ("doubt_c", "f8"),  # what `assume_worst` adds to the hot spot's rise over the oil
         ("load_pu", *_SERIES),  # set by the caller of `follow_load`: the root mean square
         ("peak_pu", *_SERIES),  # and the hottest phase
         ("shares", "f8", 2 * STEPS),  # its workings
@@ -78,7 +79,18 @@ def look_ahead(unit: Record, track: Record, model: Record, habits: Record, out: 
     modelled_c = out["top_oil_c"][0] + out["winding_c"] - out["flow_c"]
     measured = track["source"] >= Source.MEASURED_RISE
     out["misfit_c"] = track["hot_spot_c"] - modelled_c if measured else 0.0
-    out["hot_spot_c"][0] = modelled_c + out["misfit_c"]
+    out["hot_spot_c"][0], out["doubt_c"] = modelled_c + out["misfit_c"], 0.0
+
+
+@compiled
+def assume_worst(track: Record, out: Record) -> None:
+    """Lift an outlook to the worst credible temperatures. What is in doubt is not taken to fade."""
+    oil_c = np.fmax(track["worst_top_oil_c"] - out["top_oil_c"][0], 0.0)
+    for step in range(STEPS + 1):
+        out["around_c"][step] += oil_c
+    out["top_oil_c"][0] += oil_c
+    out["doubt_c"] = np.fmax(track["worst_hot_spot_c"] - out["hot_spot_c"][0] - oil_c, 0.0)
+    out["hot_spot_c"][0] += oil_c + out["doubt_c"]
 
 
 @compiled
@@ -98,7 +110,7 @@ def follow_load(unit: Record, out: Record, steps: int, energised: bool) -> None:
         flow_c = _toward(flow_c, rated_flow_c * winding_share, flow_left)
         misfit_c *= _MISFIT_LEFT
         top_oil_c = out["top_oil_c"][step] = out["around_c"][step] + oil_rise_c
-        out["hot_spot_c"][step] = top_oil_c + winding_c - flow_c + misfit_c
+        out["hot_spot_c"][step] = top_oil_c + winding_c - flow_c + misfit_c + out["doubt_c"]
 
 
 @compiled

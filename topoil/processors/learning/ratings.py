@@ -6,7 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from topoil.jit import Record, compiled, kernel
-from topoil.processors.learning.outlook import OUTLOOK, STEP_MIN, follow_load, look_ahead, set_load
+from topoil.processors.learning.outlook import (
+    OUTLOOK,
+    STEP_MIN,
+    assume_worst,
+    follow_load,
+    look_ahead,
+    set_load,
+)
 from topoil.schemas.readings import Records
 
 DURATIONS_MIN = (15, 60, 240)
@@ -36,6 +43,7 @@ def _rate(
         if tracks[row]["readings"] == 0 or math.isnan(models[row]["rise_c"]):
             continue
         look_ahead(units[row], tracks[row], models[row], habits[row], out)
+        assume_worst(tracks[row], out)
         for place, minutes in enumerate(DURATIONS_MIN):
             ratings[row, place] = _largest_load_pu(units[row], out, minutes // STEP_MIN)
 

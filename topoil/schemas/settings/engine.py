@@ -24,10 +24,12 @@ class ThermalSettings(Contract):
     """A gap or a silence also lasts more than this many of the unit's usual intervals."""
     longest_gap_days: float = Field(366, gt=0, le=1e5)
     """After a longer gap the unit restarts at steady state, and the gap ages nothing."""
+    lone_aging_pct: float = Field(0.4, gt=0)
+    """The share of normal life that a reading may use before the next one has borne it out."""
 
 
 class SensorSettings(Contract):
-    """What a sensor can plausibly report. A value outside these bounds is dropped."""
+    """What a sensor can plausibly report. A value outside these bounds is not believed."""
 
     max_load_pu: float = Field(4, gt=0, le=10)
     """The highest load, in either direction."""

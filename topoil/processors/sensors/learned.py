@@ -15,6 +15,24 @@ class Learned(NamedTuple):
     hot_spot_signal: Record
     oil_departure: Record
     hot_spot_departure: Record
+    inputs: Record
+    held: Record
+
+
+class Expected(NamedTuple):
+    """What a sample's sensors should show: the top oil, and the hot spot's rise over it."""
+
+    oil_c: float
+    """By the calibration, which follows whatever the unit does."""
+    rise_c: float
+    usual_oil_c: float
+    """By the unit's history once that has formed, and by its nameplate until then."""
+    usual_rise_c: float
+    plate_oil_c: float
+    """By its nameplate."""
+    plate_rise_c: float
+    is_firm: bool
+    """Whether the history has formed, and has lately been told the load."""
 
 
 @compiled

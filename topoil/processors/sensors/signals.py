@@ -15,6 +15,7 @@ _STUCK_LEAST_H = 0.75
 _FROZEN_H = 3.0
 _FROZEN_CHANCE = 1e-3
 _FROZEN_WANDER_C = 0.4
+_COARSE_C = 0.45  # Such a sensor flickers near a step and rests between two, so no run is unlikely.
 _NEVER_MOVED_H, _NEVER_MOVED_C = 12.0, 8.0
 _REPEAT_MEMORY = 200
 _LONGEST_RUN = 60
@@ -23,6 +24,7 @@ _SPIKE_C_AN_HOUR = 12.0
 _ONSET_SHARE = 0.3
 _SPIKING_COUNTS = (0.3, 2.5)  # to stay so, and to become so: about three in a day
 _SPIKE_MEMORY_H = 24.0
+_ALIVE_CHANCE = 0.01
 
 SIGNAL = Layout(
     ("value_c", "f8", math.nan),
@@ -40,6 +42,14 @@ SIGNAL = Layout(
     ("spikes", "f8", 0),  # a count that fades
     ("spiking", "?", False),
     ("lost_hours", "f8", 0),  # since it last gave a value that could be read
+    ("previous_c", "f8", math.nan),  # the value before `value_c`
+    ("absolute", "?", False),  # whether it gives a temperature, and not a rise
+    ("overruled", "?", False),  # whether its last value was contradicted
+    ("excess_c", "f8", math.nan),  # its last credible value, less the usual one
+    ("backed_c", "f8", math.nan),  # the lesser of the last two of those
+    ("low", "?", False),  # whether it reads lower than any sound unit could
+    ("turning_hours", "f8", 0),  # how long it has spoken against that verdict
+    ("floor_c", "f8", math.nan),  # the least that a sound unit's oil could be
 )
 
 
@@ -50,10 +60,17 @@ def is_known(signal: Record) -> bool:
 
 
 @compiled
+def is_alive(signal: Record) -> bool:
+    """Whether a sensor has shown no fault, and would have moved if its temperature had."""
+    faulty = signal["stuck"] or signal["low"] or signal["overruled"] or signal["turning_hours"] > 0
+    moving = signal["repeat_share"] ** signal["repeats"] > _ALIVE_CHANCE
+    return bool(is_known(signal) and moving and not faulty)
+
+
+@compiled
 def note_absence(signal: Record, impossible: bool, hours: float) -> None:
     """A reading came without a usable value. One impossible value among good ones is a spike."""
-    signal["held"] = impossible and signal["lost_hours"] == 0 and is_known(signal)
-    signal["jump_c"] = 0.0
+    signal["held"] |= impossible and signal["lost_hours"] == 0 and is_known(signal)
     signal["lost_hours"] += hours
 
 
@@ -68,7 +85,7 @@ def note_value(
 ) -> None:
     """Follow runs of equal values, and mark the sensor stuck when it should have moved."""
     signal["hours"] += hours
-    signal["lost_hours"] = 0.0
+    signal["previous_c"] = signal["value_c"]
     signal["spikes"] *= _SPIKE_MEMORY_H / (_SPIKE_MEMORY_H + hours)
     if value_c == signal["value_c"]:
         signal["repeats"] += 1
@@ -92,6 +109,7 @@ def note_value(
 def forget_expected(signal: Record) -> None:
     """What is expected will come from another model, so it cannot be compared with the past."""
     signal["lowest_expected_c"], signal["highest_expected_c"] = math.inf, -math.inf
+    signal["excess_c"] = signal["backed_c"] = math.nan
 
 
 @compiled
@@ -104,24 +122,22 @@ def rounding_noise(signal: Record) -> float:
 @compiled
 def may_be_stuck(signal: Record, rules: Record) -> bool:
     """Whether a run has gone on long enough that nothing should be learned from it."""
-    moved_c = signal["highest_expected_c"] - signal["lowest_expected_c"]
-    return bool(signal["stuck"] or (is_known(signal) and moved_c > rules["stuck_c"] / 2))
+    return bool(signal["stuck"] or (is_known(signal) and _unshown_c(signal) > rules["stuck_c"] / 2))
 
 
 @compiled
-def is_jump(signal: Record, error_c: float, noise: float, hours: float, rules: Record) -> bool:
-    """Whether a value is further from the expected one than the unit could have gone."""
-    reach_c = max(rules["spike_c"], _SPIKE_SIGMAS * math.sqrt(noise)) + _SPIKE_C_AN_HOUR * hours
-    return bool(is_known(signal) and abs(error_c) > reach_c)
+def reach_c(noise: float, hours: float, rules: Record) -> float:
+    """How far from the expected value a unit could have gone in a time."""
+    return float(max(rules["spike_c"], _SPIKE_SIGMAS * math.sqrt(noise)) + _SPIKE_C_AN_HOUR * hours)
 
 
 @compiled
-def hold_back(signal: Record, error_c: float, jumped: bool, rules: Record) -> bool:
+def hold_back(signal: Record, error_c: float, jumped: bool, onset_c: float, rules: Record) -> bool:
     """Hold back a jump for one reading. If the next agrees it was true, and if not, a spike.
 
-    A jump that goes on from a smaller one is true at once.
+    A jump that goes on from one of `onset_c` is true at once.
     """
-    confirmed = jumped and error_c * signal["jump_c"] > 0
+    confirmed = jumped and error_c * signal["jump_c"] > 0 and abs(signal["jump_c"]) > onset_c
     if signal["held"] and not confirmed:
         signal["spikes"] += 1
     signal["spiking"] = signal["spikes"] >= _SPIKING_COUNTS[0 if signal["spiking"] else 1]
@@ -131,11 +147,15 @@ def hold_back(signal: Record, error_c: float, jumped: bool, rules: Record) -> bo
 
 
 @compiled
+def _unshown_c(signal: Record) -> float:
+    """How far the temperature should have moved in this run, beyond what rounding hides."""
+    moved_c = signal["highest_expected_c"] - signal["lowest_expected_c"]
+    return float(moved_c - signal["resolution_c"] * (signal["resolution_c"] >= _COARSE_C))
+
+
+@compiled
 def _should_have_moved(signal: Record, volatility: float, rules: Record) -> bool:
-    hours, moved_c = (
-        signal["repeat_hours"],
-        signal["highest_expected_c"] - signal["lowest_expected_c"],
-    )
+    hours, moved_c = signal["repeat_hours"], _unshown_c(signal)
     if signal["repeats"] < _STUCK_REPEATS or hours < _STUCK_LEAST_H:
         return False
     if not is_known(signal):
@@ -143,6 +163,7 @@ def _should_have_moved(signal: Record, volatility: float, rules: Record) -> bool
     # A link that freezes repeats the load too, so the model expects nothing. But this unit is
     # never so still.
     unlikely = signal["repeat_share"] ** signal["repeats"] < _FROZEN_CHANCE
+    unlikely &= signal["resolution_c"] < _COARSE_C
     frozen = hours >= _FROZEN_H and unlikely and volatility * hours >= _FROZEN_WANDER_C**2
     return bool(
         frozen or (unlikely and moved_c >= rules["stuck_c"]) or moved_c >= 2 * rules["stuck_c"]

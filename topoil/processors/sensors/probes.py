@@ -1,4 +1,4 @@
-"""Checks a sample's two temperature sensors, and drops and flags the stuck, spiking and dead."""
+"""Checks a sample's two temperature sensors, and flags the stuck, spiking and dead."""
 
 import math
 from typing import NamedTuple
@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from topoil.jit import Record, compiled
-from topoil.processors.learning.departures import is_drift
-from topoil.processors.learning.learned import Learned
-from topoil.processors.learning.signals import (
+from topoil.processors.learning.history import is_formed
+from topoil.processors.sensors.learned import Expected, Learned
+from topoil.processors.sensors.signals import (
     hold_back,
-    is_jump,
     is_known,
     note_absence,
     note_value,
+    reach_c,
 )
 from topoil.schemas.flags import Flag
 from topoil.schemas.readings import Status
@@ -23,6 +23,7 @@ GRADIENT_DOUBT = 0.3
 
 _LOAD_UNKNOWN = Flag.LOAD_ASSUMED | Flag.GAP | Flag.RESTARTED
 _WITNESS_RATIOS = (0.5, 3.0)  # of the hot spot's jump to the oil's, when both are true
+_WITNESSED_REACHES = 3.0  # A jump beyond this many is a bad message, though both sensors show it.
 _PLAIN_RISE_C = 3.0  # A working sensor never shows a rise of this size as 0.
 
 
@@ -36,6 +37,7 @@ class Probe(NamedTuple):
     spike: int
     spiking: int
     drifting: int
+    low: int
 
 
 OIL = Probe(
@@ -46,6 +48,7 @@ OIL = Probe(
     Flag.OIL_SPIKE.value,
     Flag.SPIKING_OIL_SENSOR.value,
     Flag.DRIFTING_OIL_SENSOR.value,
+    Flag.LOW_OIL_SENSOR.value,
 )
 HOT_SPOT = Probe(
     False,
@@ -55,12 +58,13 @@ HOT_SPOT = Probe(
     Flag.HOT_SPOT_SPIKE.value,
     Flag.SPIKING_HOT_SPOT_SENSOR.value,
     Flag.DRIFTING_HOT_SPOT_SENSOR.value,
+    Flag.LOW_HOT_SPOT_SENSOR.value,
 )
 
 
 @compiled
-def drop(sample: Record, probe: Probe, why: int) -> None:
-    """Take a sensor's value out of the sample, and set a flag."""
+def disbelieve(sample: Record, probe: Probe, why: int) -> None:
+    """Take a sensor's value out of the best estimate, and set a flag. It stays credible."""
     if probe.is_oil:
         sample["measured_top_oil_c"] = math.nan
     else:
@@ -69,39 +73,53 @@ def drop(sample: Record, probe: Probe, why: int) -> None:
 
 
 @compiled
-def drop_stuck(
-    learned: Learned, sample: Record, oil_c: float, rise_c: float, hours: float, rules: Record
+def find_stuck(
+    learned: Learned, sample: Record, expected: Expected, hours: float, rules: Record
 ) -> None:
     """Follow both signals beside what history expects of them."""
     volatility, hot = learned.history["volatility"], learned.hot_spot_signal
+    oil_c, rise_c = expected.usual_oil_c, expected.usual_rise_c
+    if not is_formed(learned.model, rules):  # A vault need not follow the air. It must the load.
+        oil_c = learned.history["rise_c"]
     _follow(learned.oil_signal, OIL, sample, oil_c, volatility, hours, rules)
-    if not math.isnan(sample["measured_hot_spot_c"]):
+    if not math.isnan(sample["credible_hot_spot_c"]):
+        hot["absolute"] = True
         _follow(hot, HOT_SPOT, sample, oil_c + rise_c, volatility, hours, rules)
     elif _is_dead_rise(hot, sample, rise_c):
-        drop(sample, HOT_SPOT, HOT_SPOT.dead)
+        disbelieve(sample, HOT_SPOT, HOT_SPOT.dead)
+        sample["credible_rise_c"] = math.nan
     else:
         _follow(hot, HOT_SPOT, sample, rise_c, 0.0, hours, rules)
 
 
 @compiled
 def hold_back_jumps(
-    learned: Learned, sample: Record, oil_c: float, rise_c: float, hours: float, rules: Record
+    learned: Learned, sample: Record, expected: Expected, hours: float, rules: Record
 ) -> None:
-    """A jump that the load explains is no jump, and nor is one that both sensors show."""
+    """A jump that the load explains is no jump, and nor is a modest one that both sensors show.
+
+    A value that is held back is credible only as far as the one before it bears it out.
+    """
+    oil, hot, rise_c = learned.oil_signal, learned.hot_spot_signal, expected.rise_c
+    oil_error_c = sample["credible_oil_c"] - expected.oil_c
+    hot_error_c = sample["credible_hot_spot_c"] - expected.oil_c - rise_c
+    farthest_c = reach_c(learned.model["noise"], hours, rules)
     if sample["flags"] & _LOAD_UNKNOWN:
-        return
-    oil, hot, noise = learned.oil_signal, learned.hot_spot_signal, learned.model["noise"]
-    oil_error_c = sample["measured_top_oil_c"] - oil_c
-    hot_error_c = sample["measured_hot_spot_c"] - oil_c - rise_c
-    witnessed = _WITNESS_RATIOS[0] < hot_error_c / oil_error_c < _WITNESS_RATIOS[1]
+        farthest_c = math.inf
+    elif _WITNESS_RATIOS[0] < hot_error_c / oil_error_c < _WITNESS_RATIOS[1]:
+        farthest_c *= _WITNESSED_REACHES
     if math.isnan(hot_error_c):
-        hot_error_c = sample["measured_rise_c"] - rise_c
+        hot_error_c = sample["credible_rise_c"] - rise_c
     doubt_c = math.copysign(min(abs(hot_error_c), GRADIENT_DOUBT * rise_c), hot_error_c)
     for signal, probe, error_c in ((oil, OIL, oil_error_c), (hot, HOT_SPOT, hot_error_c - doubt_c)):
-        if not math.isnan(error_c):
-            jumped = is_jump(signal, error_c, noise, hours, rules) and not witnessed
-            if hold_back(signal, error_c, jumped, rules):
-                drop(sample, probe, probe.spike)
+        if math.isnan(error_c):
+            continue
+        beyond_range = sample["flags"] & probe.bad != 0 and math.isnan(_believed_c(sample, probe))
+        jumped = beyond_range or (is_known(signal) and abs(error_c) > farthest_c)
+        if hold_back(signal, error_c, jumped, rules["spike_c"] * beyond_range, rules):
+            disbelieve(sample, probe, 0 if beyond_range else probe.spike)
+            _limit_credible(sample, probe, signal["previous_c"])
+            sample["awaiting"] = True
 
 
 @compiled
@@ -109,13 +127,12 @@ def flag_dead_and_spiking(learned: Learned, sample: Record, hours: float, rules:
     """Flag the faults that take more than one reading to show. An off bank shows none."""
     if sample["status"] == Status.BANK_OFF:
         return
-    # A hot spot is refused for being below the oil, which may be the one that is wrong.
-    oil_is_wrong = sample["flags"] & (OIL.stuck | OIL.spike) or is_drift(learned.oil_departure)
     for signal, probe in ((learned.oil_signal, OIL), (learned.hot_spot_signal, HOT_SPOT)):
-        excused = oil_is_wrong and not probe.is_oil and sample["flags"] & probe.bad
-        if not math.isnan(_value_c(sample, probe)):
+        refused = sample["flags"] & (probe.bad | probe.dead) != 0
+        value_c = _believed_c(sample, probe) if refused else _credible_c(sample, probe)
+        if not math.isnan(value_c) or sample["flags"] & (probe.stuck | probe.drifting):
             signal["lost_hours"] = 0.0
-        elif _is_missed(signal, probe, sample) and not excused:
+        elif refused or is_known(signal):
             note_absence(signal, sample["flags"] & probe.bad != 0, hours)
         if signal["lost_hours"] >= rules["dead_hours"]:
             sample["flags"] |= probe.dead
@@ -124,10 +141,30 @@ def flag_dead_and_spiking(learned: Learned, sample: Record, hours: float, rules:
 
 
 @compiled
-def _value_c(sample: Record, probe: Probe) -> float:
+def _believed_c(sample: Record, probe: Probe) -> float:
     if probe.is_oil:
         return float(sample["measured_top_oil_c"])
     return float(np.fmax(sample["measured_hot_spot_c"], sample["measured_rise_c"]))
+
+
+@compiled
+def _credible_c(sample: Record, probe: Probe) -> float:
+    if probe.is_oil:
+        return float(sample["credible_oil_c"])
+    hot_spot_c: float = sample["credible_hot_spot_c"]
+    return float(sample["credible_rise_c"]) if math.isnan(hot_spot_c) else hot_spot_c
+
+
+@compiled
+def _limit_credible(sample: Record, probe: Probe, highest_c: float) -> None:
+    """NaN, on either side, leaves NaN."""
+    if probe.is_oil:
+        sample["credible_oil_c"] = np.minimum(sample["credible_oil_c"], highest_c)
+    elif math.isnan(sample["credible_hot_spot_c"]):
+        sample["credible_rise_c"] = np.minimum(sample["credible_rise_c"], highest_c)
+    else:
+        sample["credible_hot_spot_c"] = np.minimum(sample["credible_hot_spot_c"], highest_c)
+        sample["credible_rise_c"] = math.nan
 
 
 @compiled
@@ -140,11 +177,11 @@ def _follow(
     hours: float,
     rules: Record,
 ) -> None:
-    value_c = _value_c(sample, probe)
+    value_c = _credible_c(sample, probe)
     if not math.isnan(value_c):
         note_value(signal, value_c, expected_c, volatility, hours, rules)
         if signal["stuck"]:
-            drop(sample, probe, probe.stuck)
+            disbelieve(sample, probe, probe.stuck)
 
 
 @compiled
@@ -152,11 +189,3 @@ def _is_dead_rise(signal: Record, sample: Record, expected_c: float) -> bool:
     """A rise of 0 under load is a dead sensor, and stays one when the load falls."""
     is_plain = is_known(signal) and expected_c >= _PLAIN_RISE_C
     return bool(sample["measured_rise_c"] == 0 and (is_plain or signal["lost_hours"] > 0))
-
-
-@compiled
-def _is_missed(signal: Record, probe: Probe, sample: Record) -> bool:
-    """Whether a sensor with no value in the sample should have given a usable one."""
-    if sample["flags"] & (probe.stuck | probe.spike):
-        return False
-    return bool(sample["flags"] & (probe.bad | probe.dead) or is_known(signal))

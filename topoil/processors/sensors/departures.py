@@ -1,7 +1,7 @@
 """A lasting departure from a unit's own history, and whether it is heat or a drifting sensor.
 
-Lost cooling makes a departure that swells and shrinks with the load. Drift makes one that grows
-steadily whatever the load. Where the readings cannot tell, it is taken as heat.
+Heat in a winding makes a departure that swells and shrinks with the load. Drift makes one that
+grows steadily whatever the load. Where the readings cannot tell, it is taken as heat.
 """
 
 from enum import IntEnum
@@ -75,7 +75,7 @@ def note_excess(departure: Record, excess_c: float, heating_c: float, hours: flo
 
 @compiled
 def judge_departure(departure: Record, limit_c: float, witness: Finding, hours: float) -> None:
-    """Update the finding. `witness` is what a second sensor makes of the departure, if anything."""
+    """Update the finding. `witness` says what an excess is, unless its shape is to decide."""
     excess_c, finding = departure["excess_c"], departure["finding"]
     beyond = excess_c >= limit_c
     departure["beyond_hours"] += hours * beyond

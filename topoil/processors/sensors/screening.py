@@ -1,22 +1,24 @@
-"""Plausibility of each field. One that fails is dropped and flagged; the others are kept.
+"""Plausibility of each field. One that fails is flagged and not believed; the others are kept.
 
-`bounds` is `SensorSettings` as a record.
+A value above its range stays credible. `bounds` is `SensorSettings` as a record.
 """
 
 import math
 
 from topoil.jit import Record, compiled
+from topoil.processors.samples import flag
 from topoil.schemas.flags import Flag
 from topoil.schemas.readings import LoadScale, Status
 
 PHASES = 3
 _HIGHEST_VOLTAGE_V = 2e6
 _HIGHEST_RISE_C = 150.0
+_CEILING_PU, _CEILING_C = 20.0, 1000.0  # Anything higher is as bad, and would overflow the models.
 
 
 @compiled
 def screen(reading: Record, rating_kva: float, bounds: Record, sample: Record) -> None:
-    """Copy the plausible fields of a reading into its sample. Needs no history."""
+    """Copy the fields of a reading into its sample. Needs no history."""
     sample["flags"] = reading["flags"]
     sample["status"] = reading["status"]
     _screen_load(reading, rating_kva, bounds, sample)
@@ -28,18 +30,18 @@ def screen(reading: Record, rating_kva: float, bounds: Record, sample: Record) -
 
 @compiled
 def drop_bank_off_zeros(sample: Record) -> None:
-    """An off bank reports zeros, which are not temperatures, and it carries no load."""
+    """An off bank reports zeros, which are not temperatures, and no load of its is believed."""
     if sample["load_pu"] > 0:
         flag(sample, Flag.BAD_LOAD)
     sample["load_pu"] = sample["rms_load_pu"] = 0.0
     if sample["measured_top_oil_c"] == 0:
-        sample["measured_top_oil_c"] = math.nan
+        sample["measured_top_oil_c"] = sample["credible_oil_c"] = math.nan
     if sample["measured_hot_spot_c"] == 0:
-        sample["measured_hot_spot_c"] = math.nan
+        sample["measured_hot_spot_c"] = sample["credible_hot_spot_c"] = math.nan
     if sample["measured_rise_c"] == 0:
-        sample["measured_rise_c"] = math.nan
+        sample["measured_rise_c"] = sample["credible_rise_c"] = math.nan
     if sample["ambient_c"] == 0:
-        sample["ambient_c"] = math.nan
+        sample["ambient_c"] = sample["credible_ambient_c"] = math.nan
 
 
 @compiled
@@ -51,12 +53,12 @@ def drop_dead_zeros(
     if abs(modelled_oil_c) <= near_c or abs(last_measured_c) <= near_c:
         return
     if sample["measured_top_oil_c"] == 0:
-        sample["measured_top_oil_c"] = math.nan
+        sample["measured_top_oil_c"] = sample["credible_oil_c"] = math.nan
         flag(sample, Flag.DEAD_OIL_SENSOR)
         if sample["measured_rise_c"] == 0:
-            sample["measured_rise_c"] = math.nan
+            sample["measured_rise_c"] = sample["credible_rise_c"] = math.nan
     if sample["measured_hot_spot_c"] == 0 and not abs(sample["measured_top_oil_c"]) <= near_c:
-        sample["measured_hot_spot_c"] = math.nan
+        sample["measured_hot_spot_c"] = sample["credible_hot_spot_c"] = math.nan
         flag(sample, Flag.DEAD_HOT_SPOT_SENSOR)
 
 
@@ -70,9 +72,8 @@ def drop_hot_spot_below_oil(sample: Record, bounds: Record) -> None:
 
 
 @compiled
-def flag(sample: Record, bit: Flag) -> None:
-    """Set one of a sample's flags."""
-    sample["flags"] |= bit.value
+def _credible_c(value_c: float, lowest_c: float) -> float:
+    return min(value_c, _CEILING_C) if value_c >= lowest_c else math.nan
 
 
 @compiled
@@ -91,16 +92,24 @@ def _screen_load(reading: Record, rating_kva: float, bounds: Record, sample: Rec
     elif reading["load_scale"] == LoadScale.KVA_PER_PHASE:
         base = rating_kva / PHASES
     limit_pu = bounds["max_load_pu"]
+    believed = sample["phase_load_pu"]
+    for phase in range(PHASES):
+        load_pu = reading["load"][phase] / base
+        believed[phase] = _within(load_pu, -limit_pu, limit_pu, sample, Flag.BAD_LOAD)
+    sample["load_pu"], sample["rms_load_pu"] = _peak_and_rms_pu(believed, 1.0)
+    sample["credible_load_pu"], sample["credible_rms_pu"] = _peak_and_rms_pu(reading["load"], base)
+
+
+@compiled
+def _peak_and_rms_pu(phases: Record, base: float) -> tuple[float, float]:
     peak_pu, squares, count = 0.0, 0.0, 0
     for phase in range(PHASES):
-        load_pu = _within(reading["load"][phase] / base, -limit_pu, limit_pu, sample, Flag.BAD_LOAD)
-        sample["phase_load_pu"][phase] = load_pu
-        if not math.isnan(load_pu):
-            peak_pu = max(peak_pu, abs(load_pu))
+        if not math.isnan(phases[phase]):
+            load_pu = min(abs(phases[phase] / base), _CEILING_PU)
+            peak_pu = max(peak_pu, load_pu)
             squares += load_pu * load_pu
             count += 1
-    sample["load_pu"] = peak_pu if count else math.nan
-    sample["rms_load_pu"] = math.sqrt(squares / count) if count else math.nan
+    return (peak_pu, math.sqrt(squares / count)) if count else (math.nan, math.nan)
 
 
 @compiled
@@ -124,6 +133,12 @@ def _screen_voltage(reading: Record, bounds: Record, sample: Record) -> None:
 @compiled
 def _screen_temperatures(reading: Record, bounds: Record, sample: Record) -> None:
     lowest_c = bounds["min_temperature_c"]
+    sample["credible_ambient_c"] = _credible_c(reading["ambient_c"], lowest_c)
+    sample["credible_oil_c"] = _credible_c(reading["top_oil_c"], lowest_c)
+    sample["credible_hot_spot_c"] = _credible_c(reading["hot_spot_c"], lowest_c)
+    sample["credible_rise_c"] = _credible_c(
+        reading["hot_spot_rise_c"], -bounds["hot_spot_below_oil_c"]
+    )
     sample["ambient_c"] = _within(
         reading["ambient_c"], lowest_c, bounds["max_ambient_c"], sample, Flag.BAD_AMBIENT
     )
