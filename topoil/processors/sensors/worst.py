@@ -10,6 +10,7 @@ from topoil.processors.sensors.learned import Expected, Learned
 from topoil.processors.thermal import Heat
 
 _SUNK_LIMITS = 2.0  # This many times the limit of an excess, below history, is not to be relied on.
+_ANY_EXCESS_C = 1e6
 _NO_HEAT = Heat(0.0, 0.0, 0.0)
 
 
@@ -78,6 +79,10 @@ def _stand_in_c(
     if shown_c < usual_c - sunk_c:
         return float(usual_c + np.fmax(signal["backed_c"], 0.0))
     stand_in_c: float = usual_c + signal["backed_c"]
+    if (
+        signal["held"] and signal["jump_c"] > 0
+    ):  # If the next value is high too, this one has backed it.
+        signal["excess_c"] = _ANY_EXCESS_C
     if math.isnan(shown_c) or signal["held"]:
         return stand_in_c
     if signal["repeats"] > 1:
