@@ -1,6 +1,6 @@
 """Alerts and forecasts against a simulated fleet's truth: `python -m benchmarks.detection`.
 
-docs/faults.md says what each figure counts.
+docs/reference/measurements.md says what each figure counts.
 """
 
 import argparse

@@ -13,6 +13,9 @@ from topoil.ops import metrics
 from topoil.schemas.measures import MEASURES
 
 DOCS = Path(__file__).parent
+MESSAGES = DOCS / "data" / "messages.md"
+OPERATIONS = DOCS / "service" / "operations.md"
+SETTINGS = DOCS / "reference" / "settings.md"
 MARK = "<!-- The rest is written by `python docs/generate.py` from topoil/schemas/settings. -->"
 METRICS_MARK = (
     "<!-- The rest is written by `python docs/generate.py` from topoil/ops/metrics.py. -->"
@@ -24,7 +27,7 @@ MEASURES_MARK = (
 
 def messages_page() -> str:
     """messages.md, with a current table of what a reading can measure."""
-    start, _, rest = (DOCS / "messages.md").read_text("utf-8").partition(f"{MEASURES_MARK}\n")
+    start, _, rest = MESSAGES.read_text("utf-8").partition(f"{MEASURES_MARK}\n")
     lines = [MEASURES_MARK, "| Field | Unit | Phases | Meaning |", "|---|---|---|---|"]
     lines += [
         f"| `{form.name}` | {form.unit} | {'1 or 3' if measure.phased else '1'} | {form.meaning} |"
@@ -36,13 +39,13 @@ def messages_page() -> str:
 
 def operations_page() -> str:
     """operations.md, with a current table of metrics."""
-    start = (DOCS / "operations.md").read_text("utf-8").partition(METRICS_MARK)[0]
+    start = OPERATIONS.read_text("utf-8").partition(METRICS_MARK)[0]
     return f"{start}{METRICS_MARK}\n\n{metrics.markdown_table()}"
 
 
 def settings_page() -> str:
     """settings.md, with a current table for each section."""
-    lines = [(DOCS / "settings.md").read_text("utf-8").partition(MARK)[0] + MARK]
+    lines = [SETTINGS.read_text("utf-8").partition(MARK)[0] + MARK]
     fields = sorted(setting_fields().items(), key=lambda item: "." in item[0])
     for section, members in groupby(fields, key=lambda item: item[0].rpartition(".")[0]):
         lines += ["", f"### `[{section}]`" if section else "### Top level", ""]
@@ -62,9 +65,9 @@ def _row(key: str, field: FieldInfo) -> str:
 
 
 if __name__ == "__main__":
-    (DOCS / "settings.md").write_text(settings_page(), "utf-8")
-    (DOCS / "messages.md").write_text(messages_page(), "utf-8")
-    (DOCS / "operations.md").write_text(operations_page(), "utf-8")
+    SETTINGS.write_text(settings_page(), "utf-8")
+    MESSAGES.write_text(messages_page(), "utf-8")
+    OPERATIONS.write_text(operations_page(), "utf-8")
     for name in NAMES:
         write_schema(name, DOCS / "schemas")
     (DOCS / "schemas" / "openapi.json").write_text(openapi_text(), "utf-8")

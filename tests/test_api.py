@@ -123,5 +123,5 @@ def test_every_public_name_exists():
 
 
 def test_the_examples_in_the_manual_run():
-    outcome = doctest.testfile(str(DOCS / "python.md"), module_relative=False)
+    outcome = doctest.testfile(str(DOCS / "starting" / "python.md"), module_relative=False)
     assert outcome.attempted and not outcome.failed

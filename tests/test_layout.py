@@ -1,4 +1,4 @@
-"""The imports between topoil's parts, as docs/architecture.md describes them."""
+"""The imports between topoil's parts, as docs/developing/architecture.md describes them."""
 
 import ast
 from collections import defaultdict
@@ -111,7 +111,7 @@ def test_the_commands_are_on_top(parts):
 
 
 def test_the_manual_maps_every_part():
-    page = (PACKAGE.parent / "docs" / "architecture.md").read_text("utf-8")
+    page = (PACKAGE.parent / "docs" / "developing" / "architecture.md").read_text("utf-8")
     packages = [path.parent.relative_to(PACKAGE) for path in PACKAGE.glob("*/**/__init__.py")]
     names = [f"{package.as_posix()}/" for package in packages]
     names += [path.name for path in PACKAGE.glob("[!_]*.py")]

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def prose(page):
@@ -21,7 +21,7 @@ def links(page):
     """Each relative link as written, its file and its anchor."""
     for link in re.findall(r"\]\((?!https?:)([^)]+)\)", prose(page)):
         name, _, anchor = link.partition("#")
-        yield link, page.parent / name if name else page, anchor
+        yield link, (page.parent / name).resolve() if name else page, anchor
 
 
 def broken_links(page):

@@ -1,4 +1,5 @@
-# One machine, published on loopback only. docs/deployment.md has the steps for a first start.
+# One machine, published on loopback only.
+# docs/service/deployment.md has the steps for a first start.
 name: topoil
 
 x-service: &service

@@ -1,4 +1,5 @@
-# Kafka, InfluxDB, Prometheus and Grafana are yours to run. docs/deployment.md has the steps.
+# Kafka, InfluxDB, Prometheus and Grafana are yours to run.
+# docs/service/deployment.md has the steps.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: topoil

@@ -196,7 +196,10 @@ def test_a_bad_receiver_is_named(fields, words):
 
 
 def test_the_manual_has_every_setting_of_a_receiver():
-    pages = [(ROOT / "docs" / name).read_text("utf-8") for name in ("alerts.md", "delivery.md")]
+    pages = [
+        (ROOT / "docs" / name).read_text("utf-8")
+        for name in ("operating/alerts.md", "charging/delivery.md")
+    ]
     assert [
         name for name in AlertReceiverSettings.model_fields if f"`{name}`" not in "".join(pages)
     ] == []

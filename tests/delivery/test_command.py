@@ -133,5 +133,5 @@ def test_a_token_file_is_relative_to_the_settings_file():
 
 
 def test_the_manual_has_every_setting_of_a_receiver():
-    page = (ROOT / "docs" / "delivery.md").read_text("utf-8")
+    page = (ROOT / "docs" / "charging" / "delivery.md").read_text("utf-8")
     assert [name for name in ReceiverSettings.model_fields if f"`{name}`" not in page] == []

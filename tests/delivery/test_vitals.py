@@ -29,6 +29,6 @@ def test_only_what_a_restart_may_mend_counts_as_stuck():
 
 
 def test_the_manual_lists_every_metric():
-    page = (Path(__file__).parents[2] / "docs" / "delivery.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "charging" / "delivery.md").read_text("utf-8")
     names = [each.name for each in metrics.REGISTRY.collect() if each.name.startswith("topoil")]
     assert names and [name for name in names if f"`{name}" not in page] == []

@@ -165,7 +165,7 @@ def test_the_image_has_this_version_and_every_file_that_it_copies():
 
 
 def test_the_commands_of_the_manual_parse():
-    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/deployment.md").read_text(), re.S)
+    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/service/deployment.md").read_text(), re.S)
     starts = r"^(?:topoil|docker compose run --rm(?: --no-deps)? \w+) (.*)"
     commands = re.findall(starts, "".join(blocks), re.M)
     assert len(commands) > 3

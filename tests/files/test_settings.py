@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from docs.generate import DOCS, settings_page
+from docs.generate import SETTINGS, settings_page
 from tests.support.files import put
 from topoil import InputError
 from topoil.cli.options import add_options, settings_from
@@ -85,4 +85,4 @@ def test_a_named_file_must_exist():
 
 
 def test_the_settings_page_is_current():
-    assert (DOCS / "settings.md").read_text("utf-8") == settings_page(), "run docs/generate.py"
+    assert SETTINGS.read_text("utf-8") == settings_page(), "run docs/generate.py"

@@ -119,5 +119,5 @@ def test_a_bad_address_is_refused(listen):
 
 
 def test_the_manual_lists_every_metric():
-    manual = (Path(__file__).parents[2] / "docs" / "operations.md").read_text("utf-8")
+    manual = (Path(__file__).parents[2] / "docs" / "service" / "operations.md").read_text("utf-8")
     assert manual.endswith(metrics.markdown_table()), "run docs/generate.py"

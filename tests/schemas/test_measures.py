@@ -2,7 +2,7 @@ import json
 import subprocess
 import sys
 
-from docs.generate import DOCS, messages_page
+from docs.generate import MESSAGES, messages_page
 from tests.support.engine import reading, thermal
 from topoil.schemas.measures import MEASURES
 from topoil.schemas.settings import Settings
@@ -48,4 +48,4 @@ def test_a_value_within_its_bounds_is_stored_in_its_column():
 
 
 def test_the_manual_lists_the_measures():
-    assert (DOCS / "messages.md").read_text("utf-8") == messages_page(), "run docs/generate.py"
+    assert MESSAGES.read_text("utf-8") == messages_page(), "run docs/generate.py"

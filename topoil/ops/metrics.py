@@ -1,4 +1,4 @@
-"""Every metric of a worker, declared once. The table in docs/operations.md is written from here.
+"""Every metric of a worker, declared once. The table in the manual is written from here.
 
 Each is touched once for a batch, or computed when it is scraped, and never for a single reading.
 """
@@ -89,7 +89,7 @@ SOLVES_WAITING = _declare(Gauge, "topoil_solves_waiting", "Requests that wait fo
 
 
 def markdown_table() -> str:
-    """The metrics, for docs/operations.md."""
+    """The metrics, for docs/service/operations.md."""
     rows = [
         f"| `{name}` | {kind} | {', '.join(labels)} | {meaning} |"
         for name, kind, labels, meaning in DECLARED

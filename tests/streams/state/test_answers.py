@@ -1,4 +1,4 @@
-"""The solver's answers are not in the log. docs/architecture.md says what they may change."""
+"""What the solver's answers, which are not in the log, may change: see the architecture page."""
 
 import json
 import random

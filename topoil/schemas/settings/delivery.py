@@ -145,9 +145,11 @@ class DeliverySettings(Contract):
     """Posting to other systems."""
 
     receivers: dict[Name, ReceiverSettings] = Field(default_factory=dict)
-    """Who gets caps: a table `[delivery.receivers.NAME]` for each. See docs/delivery.md."""
+    """Who gets caps: a table `[delivery.receivers.NAME]` for each.
+    See docs/charging/delivery.md."""
     alert_receivers: dict[Name, AlertReceiverSettings] = Field(default_factory=dict)
-    """Who gets alerts: a table `[delivery.alert_receivers.NAME]` for each. See docs/alerts.md."""
+    """Who gets alerts: a table `[delivery.alert_receivers.NAME]` for each.
+    See docs/operating/alerts.md."""
     group_wait_s: float = Field(10, ge=0, le=3600)
     """How long a new warning waits for others that share its cause. A critical one never waits."""
     first_pause_s: float = Field(0.5, gt=0, le=3600)
