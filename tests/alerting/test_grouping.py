@@ -2,14 +2,13 @@
 
 import random
 from collections import Counter
-from typing import get_args
 
 import orjson
 import pytest
 
 from tests.support.alerts import TOPICS, Desk, at, cleared, raised
 from topoil.processors.engine import Engine
-from topoil.schemas.outputs import AlertKind
+from topoil.schemas.alert_kinds import ALERT_KINDS
 from topoil.schemas.ranking import Ranking
 from topoil.schemas.settings import Settings
 from topoil.schemas.tables import records
@@ -107,7 +106,7 @@ def test_each_alert_is_in_one_incident_and_a_restart_finds_the_same(desk, seed):
             for unit in desk.feeder(name, rng.randint(1, 12), network):
                 alerts += [
                     raised(unit, kind, rng.uniform(0, 5 * seed), network=network)
-                    for kind in get_args(AlertKind)
+                    for kind in (row.name for row in ALERT_KINDS)
                     if rng.random() < 0.6
                 ]
     desk.publish(*alerts, rankings=[ranking(9, F1=9)])

@@ -8,9 +8,10 @@ from topoil.alerting.actions import with_actions
 from topoil.alerting.feeders import FeederKey, FeederMap
 from topoil.alerting.grouping import group
 from topoil.errors import InputError
+from topoil.schemas.alert_kinds import kind_named
 from topoil.schemas.base import Time
 from topoil.schemas.events import AlertAction
-from topoil.schemas.incidents import Incident, IncidentKind
+from topoil.schemas.incidents import Incident
 from topoil.schemas.outputs import Alert, Output
 from topoil.schemas.ranking import Ranking
 from topoil.schemas.settings import Settings
@@ -18,20 +19,6 @@ from topoil.schemas.times import MINUTE_MS, to_ms
 from topoil.streams.kafka.topics import Topics
 
 log = logging.getLogger(__name__)
-
-_KINDS_BY_URGENCY: tuple[IncidentKind, ...] = (
-    "hot_spot",
-    "top_oil",
-    "feeder_trip",
-    "telemetry_outage",
-    "overload",
-    "early_warning",
-    "bank_off",
-    "cooling",
-    "condition",
-    "sensor",
-    "silent",
-)
 
 
 class _Placing(Output):
@@ -147,7 +134,7 @@ class AlertBoard:
 
 
 def _age(incident: Incident) -> tuple[int, float, str]:
-    return _KINDS_BY_URGENCY.index(incident.kind), -incident.raised_at.timestamp(), incident.id
+    return -kind_named(incident.kind).urgency, -incident.raised_at.timestamp(), incident.id
 
 
 def _urgency(incident: Incident) -> tuple[bool, bool, bool]:

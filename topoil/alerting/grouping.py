@@ -12,8 +12,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 
 from topoil.alerting.feeders import FeederKey, FeederMap
-from topoil.schemas.incidents import GroupKind, Incident
-from topoil.schemas.outputs import Alert, AlertKind
+from topoil.schemas.alert_kinds import BANK_OFF, FEEDER_TRIP, SILENT, TELEMETRY_OUTAGE, kind_named
+from topoil.schemas.incidents import Incident
+from topoil.schemas.outputs import Alert
 from topoil.schemas.settings.alerting import AlertingSettings
 
 FEWEST_BANKS = 3
@@ -21,21 +22,10 @@ FEWEST_BANKS = 3
 FEWEST_NETWORKS = 2
 """Outages that begin together in this many networks are one outage of the fleet."""
 
-GROUPED_KINDS: frozenset[AlertKind] = frozenset({"bank_off", "silent"})
-_TITLES: dict[AlertKind, str] = {
-    "hot_spot": "Hot spot over its limit",
-    "top_oil": "Top oil over its limit",
-    "bank_off": "Bank off",
-    "silent": "No readings",
-    "early_warning": "Hot spot forecast to reach its limit",
-    "overload": "Load over its derated rating",
-    "cooling": "Hotter than its history explains",
-    "sensor": "Sensor fault",
-    "condition": "Condition criterion failed",
-}
+GROUPED_KINDS = frozenset({BANK_OFF.name, SILENT.name})
 
 
-def group_id(kind: GroupKind, network: str | None = None, feeder: str | None = None) -> str:
+def group_id(kind: str, network: str | None = None, feeder: str | None = None) -> str:
     """An id that no member has a part in."""
     return hashlib.blake2b(json.dumps([kind, network, feeder]).encode(), digest_size=10).hexdigest()
 
@@ -67,7 +57,7 @@ def _lone(alert: Alert, feeder_map: FeederMap) -> Incident:
         id=alert.id,
         kind=alert.kind,
         severity=alert.severity,
-        title=f"{_TITLES[alert.kind]}: {alert.unit}",
+        title=f"{kind_named(alert.kind).title}: {alert.unit}",
         unit=alert.unit,
         network=alert.network,
         feeder=feeder.id if feeder else None,
@@ -95,8 +85,8 @@ def _trips(
         members = [alert for alert in on_feeder[feeder] if alert.raised_at >= began - window]
         evidence = "Reported open" if feeder in told else "Inferred from its banks"
         yield Incident.model_construct(
-            id=group_id("feeder_trip", *feeder),
-            kind="feeder_trip",
+            id=group_id(FEEDER_TRIP.name, *feeder),
+            kind=FEEDER_TRIP.name,
             severity="warning",
             title=f"Feeder {feeder.id} tripped"
             + (f" in {feeder.network}" if feeder.network else ""),
@@ -112,7 +102,7 @@ def _trips(
 
 def _banks_out(alerts: Sequence[Alert], feeder_map: FeederMap) -> dict[FeederKey, list[datetime]]:
     """When each feeder's off and open banks went out."""
-    off = {alert.unit: alert.raised_at for alert in alerts if alert.kind == "bank_off"}
+    off = {alert.unit: alert.raised_at for alert in alerts if alert.kind == BANK_OFF.name}
     times = defaultdict(list)
     for unit, time in (feeder_map.opened_at | off).items():
         if feeder := feeder_map.feeder_of.get(unit):
@@ -123,7 +113,7 @@ def _banks_out(alerts: Sequence[Alert], feeder_map: FeederMap) -> dict[FeederKey
 def _outages(
     alerts: Sequence[Alert], feeder_map: FeederMap, settings: AlertingSettings
 ) -> Iterator[Incident]:
-    silences = [alert for alert in alerts if alert.kind == "silent"]
+    silences = [alert for alert in alerts if alert.kind == SILENT.name]
     in_network = defaultdict(list)
     for alert in silences:
         in_network[alert.network].append(alert)
@@ -168,10 +158,10 @@ def _outage(network: str | None, members: Sequence[Alert], feeder_map: FeederMap
     name = feeder.id if feeder and not others else None
     where = (f"on feeder {name} " if name else "") + f"in {network or 'the fleet'}"
     return Incident.model_construct(
-        id=group_id("telemetry_outage", network),
-        kind="telemetry_outage",
+        id=group_id(TELEMETRY_OUTAGE.name, network),
+        kind=TELEMETRY_OUTAGE.name,
         severity="warning",
-        title=f"Telemetry outage {where}",
+        title=f"{TELEMETRY_OUTAGE.title} {where}",
         network=network,
         feeder=name,
         raised_at=members[0].raised_at,

@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,12 +13,13 @@ from topoil.processors.roster import Roster
 from topoil.processors.samples import spelled
 from topoil.processors.state import UnitTables
 from topoil.processors.watches import watches
-from topoil.schemas.outputs import UNCONFIRMED, Alert, AlertKind, Severity
+from topoil.schemas.alert_kinds import ALERT_KINDS
+from topoil.schemas.outputs import UNCONFIRMED, Alert, Severity
 from topoil.schemas.readings import Records
 from topoil.schemas.settings.engine import AlertSettings
 from topoil.schemas.times import MINUTE_MS, NEVER, to_datetime
 
-KINDS: tuple[AlertKind, ...] = get_args(AlertKind)
+KINDS = tuple(kind.name for kind in ALERT_KINDS)
 TABLE_OF = {kind: f"alert.{kind}" for kind in KINDS}
 LAYOUTS = dict.fromkeys(TABLE_OF.values(), LATCH)
 
@@ -111,7 +112,7 @@ def standing(state: UnitTables, roster: Roster) -> list[Alert]:
 
 
 def _cleared(
-    kind: AlertKind, latches: Records, rows: NDArray[Any], time_ms: int, roster: Roster
+    kind: str, latches: Records, rows: NDArray[Any], time_ms: int, roster: Roster
 ) -> list[Alert]:
     """A clear for each of these latches that is up."""
     steps = np.zeros(len(rows), STEP)
@@ -123,7 +124,7 @@ def _cleared(
 
 
 def messages(
-    kind: AlertKind, steps: Records, roster: Roster, details: Sequence[str] | None = None
+    kind: str, steps: Records, roster: Roster, details: Sequence[str] | None = None
 ) -> list[tuple[int, Alert]]:
     """Each step's sample and message."""
     found = []

@@ -10,7 +10,6 @@ from topoil.processors.latches import Timing
 from topoil.processors.roster import Roster
 from topoil.processors.samples import Source
 from topoil.schemas.flags import SENSOR_FAULTS, Flag, flag_text
-from topoil.schemas.outputs import AlertKind
 from topoil.schemas.readings import Records, Status
 from topoil.schemas.settings.engine import AlertSettings
 
@@ -35,7 +34,7 @@ Explain = Callable[[Records, Records], list[str] | None]
 
 def watches(
     samples: Records, roster: Roster, settings: AlertSettings
-) -> Iterator[tuple[AlertKind, Watch, Explain | None]]:
+) -> Iterator[tuple[str, Watch, Explain | None]]:
     """Each kind that samples move, with what it watches."""
     deadband_c, clear_min = float(settings.deadband_c), float(settings.clear_delay_min)
     always = np.ones(len(samples), bool)

@@ -2,11 +2,10 @@
 
 from typing import Literal
 
+from topoil.schemas.alert_kinds import IncidentKindName
 from topoil.schemas.base import Time
-from topoil.schemas.outputs import Alert, AlertKind, Output, Severity
+from topoil.schemas.outputs import Alert, Output, Severity
 
-GroupKind = Literal["feeder_trip", "telemetry_outage"]
-IncidentKind = Literal[AlertKind, GroupKind]
 NoticeState = Literal["firing", "shelved", "grouped", "resolved"]
 
 
@@ -33,7 +32,7 @@ class Incident(Output):
 
     id: str
     """A lone alert's own id. A group's depends only on its kind and place."""
-    kind: IncidentKind
+    kind: IncidentKindName
     """What is wrong."""
     severity: Severity
     """The worst of its alerts."""

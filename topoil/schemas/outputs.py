@@ -4,20 +4,10 @@ from typing import Literal
 
 from pydantic import ConfigDict
 
+from topoil.schemas.alert_kinds import AlertKindName
 from topoil.schemas.base import Contract, Time
 from topoil.schemas.readings import StatusName
 
-AlertKind = Literal[
-    "hot_spot",
-    "top_oil",
-    "bank_off",
-    "silent",
-    "early_warning",
-    "cooling",
-    "sensor",
-    "condition",
-    "overload",
-]
 Severity = Literal["warning", "critical"]
 SourceName = Literal["model", "measured_oil", "measured_rise", "measured_hot_spot"]
 UNCONFIRMED = "unconfirmed"
@@ -41,8 +31,8 @@ class Alert(Output):
     """The unit's network."""
     time: Time
     """When this step happened, by the readings' clock."""
-    kind: AlertKind
-    """What is wrong."""
+    kind: AlertKindName
+    """What is wrong. A later release or an added processor may raise other kinds."""
     severity: Severity
     """The severity after this step. On a clear: the last that it had."""
     state: Literal["raised", "changed", "cleared"]
