@@ -9,9 +9,9 @@ import numpy as np
 
 from benchmarks.monitor_inputs import fleet_rows, step_inputs
 from topoil import Monitor
-from topoil.processors.aging import hot_spot_for_factor
-from topoil.processors.charging.closed_form import quadratic
-from topoil.processors.nameplate import nameplates
+from topoil.models.aging import hot_spot_for_factor
+from topoil.models.charging.closed_form import quadratic
+from topoil.models.nameplate import nameplates
 from topoil.schemas.charging import POWER_FACTOR
 from topoil.schemas.events import Event, Weather
 from topoil.schemas.readings import Batch, Records, Status

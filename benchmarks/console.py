@@ -22,7 +22,7 @@ import orjson
 from benchmarks.harness import machine, print_table, side_by_side
 from topoil.files.formats.networks import write_network
 from topoil.ops.tether import tethered
-from topoil.processors.engine import Engine
+from topoil.processors.assembly import build_engine
 from topoil.schemas.settings import Settings
 from topoil.schemas.tables import records
 from topoil.simulation import Simulator, paper_network
@@ -83,7 +83,7 @@ def main() -> None:
 
 def _states() -> list[_State]:
     simulator = Simulator(units=UNITS, faults=False)
-    engine = Engine(simulator.fleet, Settings())
+    engine = build_engine(simulator.fleet, Settings())
     engine.step(simulator.advance()[1])
     states = records(engine.summary(list(simulator.fleet)))
     return [state | {"unit": f"U {at:05}"} for at, state in enumerate(states)]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from benchmarks.detection_cases import OVER_RANGE, SILENT, Case, Fate, Kind, schedule_cases
-from topoil.processors.engine import Engine
+from topoil.processors.assembly import build_engine
 from topoil.schemas.events import Event
 from topoil.schemas.outputs import Alert
 from topoil.schemas.readings import Batch, Status, numbered
@@ -104,7 +104,7 @@ def run_trial(units: int, days: int, seed: int, interval_min: int = 15) -> Trial
     ) // simulator.interval_ms
 
     shape, row_of = (days * DAY_MS // simulator.interval_ms, units), numbered(simulator.fleet)
-    engine, twin = Engine(simulator.fleet, Settings()), _Twin(simulator, fates)
+    engine, twin = build_engine(simulator.fleet, Settings()), _Twin(simulator, fates)
     truth: dict[str, Array] = defaultdict(lambda: np.zeros(shape, np.float32))
     truth["heard"], truth["off"] = np.zeros(shape, bool), np.zeros(shape, bool)
     outputs = {name: np.full(shape, np.nan, np.float32) for name in COLUMNS}
@@ -141,7 +141,7 @@ class _Twin:
         self._followed = np.array(
             [fate.case.kind is Kind.WILD or fate.case in (OVER_RANGE, SILENT) for fate in fates]
         )
-        self._engine = Engine(simulator.fleet, Settings())
+        self._engine = build_engine(simulator.fleet, Settings())
         self._units = list(simulator.fleet)
 
     def step(self, events: list[Event], unspoiled: Batch) -> None:

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from lightsim2grid import lightsim2grid_cpp as ls
 
-from topoil.processors.grid import Grid
-from topoil.processors.grid.model import Complexes, Floats, Indices
+from topoil.models.grid import Grid
+from topoil.models.grid.model import Complexes, Floats, Indices
 
 KVA_PER_MVA = 1000
 MAX_ITERATIONS = 100

@@ -7,9 +7,9 @@ import random
 from collections.abc import Callable
 
 from benchmarks.harness import machine, print_table, side_by_side
-from topoil.processors.grid import Grid, PowerFlow
-from topoil.processors.risk import assess
-from topoil.processors.risk.study import Study
+from topoil.models.grid import Grid, PowerFlow
+from topoil.models.risk import assess
+from topoil.models.risk.study import Study
 from topoil.schemas.ranking import Outages, Reports, Situation
 from topoil.schemas.scenarios import Scenario
 from topoil.schemas.settings.risk import RiskSettings

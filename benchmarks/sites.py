@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 
 from benchmarks.harness import machine, print_table, side_by_side
-from topoil.processors.charging.sharing import share
-from topoil.processors.grid import Grid, PowerFlow
+from topoil.models.charging.site_shares import share
+from topoil.models.grid import Grid, PowerFlow
 from topoil.schemas.charging import ShareRequest, Site
 from topoil.schemas.ranking import Outages, Reports, Situation
 from topoil.schemas.settings.caps import CapSettings

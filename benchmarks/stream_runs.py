@@ -27,7 +27,7 @@ from benchmarks.stream_rig import (
     workers,
 )
 from topoil.files.formats.fleet import write_fleet
-from topoil.processors.engine import Engine
+from topoil.processors.assembly import build_engine
 from topoil.schemas.fleet import Fleet
 from topoil.schemas.readings import Batch
 from topoil.schemas.settings import Settings
@@ -73,7 +73,7 @@ class Load:
     @cached_property
     def lines(self) -> list[list[bytes]]:
         """For each minute, what a worker stores of its readings, alerts and caps."""
-        engine = Engine(self.fleet, Settings())
+        engine = build_engine(self.fleet, Settings())
         tables = (engine.step(batch).tables() for batch in self.batches)
         return [[line for table in some for line in format_lines(table)] for some in tables]
 

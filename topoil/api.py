@@ -15,9 +15,9 @@ from topoil.files.settings import GivenSetting, build_settings, flatten
 from topoil.files.tables.frames import FrameSource
 from topoil.files.tables.objects import ObjectSource
 from topoil.files.tables.sources import TableSource, open_source
-from topoil.processors import heating
-from topoil.processors.grid import Grid
-from topoil.processors.nameplate import nameplates
+from topoil.models.grid import Grid
+from topoil.models.nameplate import nameplates
+from topoil.processors.thermal import standalone
 from topoil.replaying.results import Results
 from topoil.replaying.run import Gathered, Replay
 from topoil.schemas.fleet import Fleet
@@ -91,10 +91,10 @@ def thermal(
     profiles = profiles_in(readings, units, settings)
     plates = nameplates(units.values(), settings.alerts)
     try:
-        results = heating.heat_and_age(plates, *profiles, settings.thermal)
-    except heating.RepeatedReadingError as error:
+        results = standalone.heat_and_age(plates, *profiles, settings.thermal)
+    except standalone.RepeatedReadingError as error:
         raise row_fault(error.place, "its unit has another reading of that time") from None
-    return pd.DataFrame(results.T, readings.index, list(heating.COLUMNS), copy=False)
+    return pd.DataFrame(results.T, readings.index, list(standalone.COLUMNS), copy=False)
 
 
 def read_models(fleet: Input, settings: Settings) -> tuple[Fleet, dict[str, Grid]]:

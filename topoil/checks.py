@@ -15,7 +15,7 @@ from topoil.files.formats.network_models import read_networks
 from topoil.files.formats.readings import ColumnChoices
 from topoil.files.formats.sites import with_sites
 from topoil.files.tables.blocks import RejectedRow
-from topoil.processors.grid import Grid
+from topoil.models.grid import Grid
 from topoil.replaying.tally import RejectionReasons
 from topoil.schemas.events import FleetChange
 from topoil.schemas.fleet import Fleet

@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from topoil.api import Input, as_settings, open_input, read_models
+from topoil.engine.engine import Engine
 from topoil.files.notes import warning_once
 from topoil.files.results import replace_file
-from topoil.processors.engine import Engine
+from topoil.processors.assembly import build_engine
 from topoil.processors.solving import models_of
 from topoil.replaying.results import Results
 from topoil.replaying.run import Gathered, Replay
@@ -105,6 +106,6 @@ def _snapshot_of(state: Results | Monitor | str | PathLike[str]) -> Snapshot:
 def _restored(
     fleet: Fleet, settings: Settings, modelled: Mapping[str, Modelled], snapshot: Snapshot
 ) -> Engine:
-    engine = Engine(fleet, settings, modelled)
+    engine = build_engine(fleet, settings, modelled)
     engine.restore(snapshot)
     return engine

@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 
 from topoil.api import as_settings
+from topoil.engine.engine import Engine
 from topoil.planning import run_study
 from topoil.planning.report import Report
 from topoil.planning.study import StudyFile
 from topoil.planning.writing import write_report
-from topoil.processors.engine import Engine
 from topoil.replaying.results import Results
 from topoil.schemas.settings import Settings
 

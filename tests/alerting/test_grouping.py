@@ -7,7 +7,7 @@ import orjson
 import pytest
 
 from tests.support.alerts import TOPICS, Desk, at, cleared, raised
-from topoil.processors.engine import Engine
+from topoil.processors.assembly import build_engine
 from topoil.schemas.alert_kinds import ALERT_KINDS
 from topoil.schemas.ranking import Ranking
 from topoil.schemas.settings import Settings
@@ -122,7 +122,7 @@ def test_each_alert_is_in_one_incident_and_a_restart_finds_the_same(desk, seed):
 
 def test_a_simulated_trip_is_found_without_its_event_and_then_the_fleet_falls_silent(desk):
     simulator = Simulator(units=200, networks=2, seed=3)
-    engine, now_ms = Engine(simulator.fleet, Settings()), simulator.truth.time_ms
+    engine, now_ms = build_engine(simulator.fleet, Settings()), simulator.truth.time_ms
     feeder = next(iter(simulator.fleet.values())).feeder
     simulator.switching.trip(Trip(feeder, now_ms + HOUR_MS, now_ms + DAY_MS))
     while simulator.truth.time_ms < now_ms + 2 * HOUR_MS:

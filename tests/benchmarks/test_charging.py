@@ -11,7 +11,7 @@ from benchmarks.charging_methods import (
     topoil,
 )
 from benchmarks.charging_trial import Trial
-from topoil.processors.charging.closed_form import closed_form_vehicles
+from topoil.models.charging.closed_form import closed_form_vehicles
 from topoil.schemas.charging import POWER_FACTOR
 
 

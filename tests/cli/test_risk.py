@@ -7,7 +7,7 @@ from tests.support.engine import batch_of, engine_of, reading
 from tests.support.files import csv_rows, put
 from topoil.cli.main import main
 from topoil.files.formats.networks import read_network, write_network
-from topoil.processors.grid import Grid
+from topoil.models.grid import Grid
 from topoil.simulation import street_grid
 from topoil.streams.state import FleetState
 from topoil.streams.state.fleet import Listing

@@ -10,7 +10,7 @@ from topoil import Settings
 from topoil.cli.main import main
 from topoil.files.json_schema import NAMES, json_schema
 from topoil.inputs.documents import reading_documents
-from topoil.processors.engine import Engine
+from topoil.processors.assembly import build_engine
 from topoil.schemas.tables import records
 from topoil.simulation import Simulator
 from topoil.streams.kafka.rejects import reject
@@ -40,7 +40,7 @@ def test_one_is_printed_by_name(capsys):
 
 def test_real_messages_are_valid():
     simulator = Simulator(units=20)
-    engine = Engine(simulator.fleet, Settings())
+    engine = build_engine(simulator.fleet, Settings())
     before = records(engine.summary())
     events, batch = simulator.advance()
     engine.step(batch)

@@ -7,7 +7,7 @@ from rich.console import Console
 from topoil.demo.board import Board
 from topoil.demo.view import screen
 from topoil.inputs.messages import take_messages
-from topoil.processors.engine import Engine
+from topoil.processors.assembly import build_engine
 from topoil.schemas.charging import Cap
 from topoil.schemas.fleet import Unit
 from topoil.schemas.intake import Intake
@@ -26,7 +26,9 @@ class Pipeline:
     """An engine whose every message reaches a board twice, as after a restart."""
 
     def __init__(self):
-        self.engine = Engine({name: Unit(unit=name, rating_kva=500) for name in NAMES}, Settings())
+        self.engine = build_engine(
+            {name: Unit(unit=name, rating_kva=500) for name in NAMES}, Settings()
+        )
         self.board = Board(TOPICS, NAMES[:-1])
 
     def report(self, minute, hottest_c):

@@ -6,7 +6,7 @@ import orjson
 
 from topoil.inputs.documents import reading_documents
 from topoil.inputs.messages import take_messages
-from topoil.processors.engine import Engine
+from topoil.processors.assembly import build_engine
 from topoil.schemas.intake import Intake
 from topoil.schemas.readings import Batch
 from topoil.schemas.tables import records
@@ -29,7 +29,7 @@ class Traffic:
         self._delayed = []
         self._latest = {}
         self.fleet = self._simulator.fleet
-        self.engine = Engine(self.fleet, settings)
+        self.engine = build_engine(self.fleet, settings)
         self.sent = set()
         """The unit and time of every reading."""
         self.thermal = {}

@@ -22,7 +22,7 @@ from tests.support.engine import at, reading
 from tests.support.pipeline import Pipeline
 from tests.support.services import eventually
 from topoil.files.formats.networks import write_network
-from topoil.processors.grid import Grid, PowerFlow
+from topoil.models.grid import Grid, PowerFlow
 from topoil.schemas.fleet import Unit
 from topoil.schemas.ranking import Outages
 from topoil.simulation import street_grid

@@ -14,8 +14,8 @@ from tests.support.engine import at, reading
 from tests.support.mutation import NUMBERS, SEEDS, damaged_bytes, damaged_document, places
 from tests.support.samples import grid
 from topoil.inputs.messages import split_origin, take_events, take_messages
-from topoil.processors.engine import Engine
-from topoil.processors.grid import PowerFlow
+from topoil.models.grid import PowerFlow
+from topoil.processors.assembly import build_engine
 from topoil.processors.solving import elements_of, models_of, solve
 from topoil.schemas.charging import Site
 from topoil.schemas.events import Event
@@ -90,7 +90,7 @@ class Pipeline:
         self.models, self.flows = models_of(grids), {NETWORK: PowerFlow(grids[NETWORK])}
         self.intake = Intake(now_ms=at(1000), units=self.fleet, elements=elements_of(grids))
         self.settings = Settings()
-        self.engine = Engine(self.fleet, self.settings, self.models)
+        self.engine = build_engine(self.fleet, self.settings, self.models)
 
     def send(self, kind, message):
         """Returns whether it was accepted."""
@@ -120,7 +120,7 @@ class Pipeline:
         self.publish(self.engine.settle())
         check_table(self.engine.summary())
         saved = self.engine.snapshot().to_bytes()
-        self.engine = Engine(self.engine.fleet, self.settings, self.models)
+        self.engine = build_engine(self.engine.fleet, self.settings, self.models)
         self.engine.restore(Snapshot.from_bytes(saved))
 
     def publish(self, outputs):
@@ -184,7 +184,7 @@ def test_the_ends_of_each_range(kind):
     request = json.dumps(samples(15)["charging_request"]).encode()
     for message in extremes(kind, pipeline.intake):
         print(message)  # shown when the test fails
-        pipeline.engine = Engine(pipeline.fleet, pipeline.settings, pipeline.models)
+        pipeline.engine = build_engine(pipeline.fleet, pipeline.settings, pipeline.models)
         pipeline.engine.restore(start)
         if kind != "charging_request":
             assert pipeline.send("charging_request", request)

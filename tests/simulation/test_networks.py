@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from topoil.errors import InputError
-from topoil.processors.grid import Grid, PowerFlow
+from topoil.models.grid import Grid, PowerFlow
 from topoil.schemas.network_faults import network_faults
 from topoil.schemas.ranking import Outages, Reports
 from topoil.schemas.readings import Status

@@ -8,7 +8,7 @@ import pytest
 from topoil.errors import InputError
 from topoil.inputs.documents import reading_documents
 from topoil.inputs.messages import take_messages
-from topoil.processors.engine import Engine
+from topoil.processors.assembly import build_engine
 from topoil.schemas.intake import Intake
 from topoil.schemas.readings import Batch, Status
 from topoil.schemas.settings import Settings
@@ -173,7 +173,7 @@ def test_the_readings_pass_as_messages(week):
 
 
 def test_the_engine_is_close_with_sensors_and_further_off_on_nameplate_alone(week):
-    engine = Engine(week.simulator.fleet, Settings())
+    engine = build_engine(week.simulator.fleet, Settings())
     for events, batch in week.steps[: 2 * DAY]:
         for event in events:
             engine.apply(event)

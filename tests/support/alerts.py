@@ -1,7 +1,7 @@
 """Alerts to publish, and a board that has been given them."""
 
 from topoil.alerting.board import AlertBoard
-from topoil.processors.alerts import alert_id
+from topoil.engine.alerts import alert_id
 from topoil.schemas.events import AlertAction
 from topoil.schemas.outputs import Alert
 from topoil.schemas.settings import Settings

@@ -4,7 +4,7 @@ import orjson
 import pandas as pd
 
 from topoil.inputs.messages import take_messages
-from topoil.processors.engine import Engine
+from topoil.processors.assembly import build_engine
 from topoil.schemas.fleet import Unit
 from topoil.schemas.intake import Intake
 from topoil.schemas.settings import Settings
@@ -32,7 +32,7 @@ def batch_of(documents):
 
 def engine_of(units=("T1",), settings=None, **nameplate):
     fleet = {unit: Unit(unit=unit, **{"rating_kva": 500} | nameplate) for unit in units}
-    return Engine(fleet, Settings.model_validate(settings or {}))
+    return build_engine(fleet, Settings.model_validate(settings or {}))
 
 
 def frame(table):

@@ -1,6 +1,6 @@
 """A small OpenDSS model, and the solving of imported networks."""
 
-from topoil.processors.grid import Grid, PowerFlow
+from topoil.models.grid import Grid, PowerFlow
 
 SMALL_DSS = """\
 clear

@@ -15,10 +15,10 @@ from topoil.files.formats.sites import with_sites
 from topoil.files.settings import load_settings
 from topoil.files.tables.blocks import RejectedRow
 from topoil.inputs.documents import reading_documents
+from topoil.models.grid import Grid
 from topoil.planning.charging_study import ChargingUnit
 from topoil.planning.indices.reading import read_study
 from topoil.planning.study import StudyFile
-from topoil.processors.grid import Grid
 from topoil.schemas.readings import Batch
 from topoil.simulation import street_grid
 

@@ -2,7 +2,7 @@
 
 from tests.support.engine import reading
 from topoil.files.formats.networks import write_network
-from topoil.processors.grid import Grid, PowerFlow
+from topoil.models.grid import Grid, PowerFlow
 from topoil.schemas.fleet import Unit
 from topoil.schemas.ranking import Outages
 from topoil.simulation import street_grid

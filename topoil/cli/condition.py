@@ -10,9 +10,10 @@ from topoil.cli.options import add_options, fleet_from, settings_from
 from topoil.cli.output import print_json, print_table, warn
 from topoil.clock import wall_ms
 from topoil.errors import InputError
+from topoil.processors.condition.processor import Condition
 
 if TYPE_CHECKING:
-    from topoil.processors.engine import Engine
+    from topoil.engine.engine import Engine
     from topoil.schemas.settings import Settings
     from topoil.schemas.settings.condition import Weibull
 
@@ -89,7 +90,7 @@ def _show(args: Namespace, settings: Settings) -> None:
         engine = (FleetState.from_file(args.state) if args.state else read_state(settings)).engine()
     if args.unit not in engine.fleet:
         raise InputError(unknown_unit(args.unit))
-    report = engine.condition(args.unit, now_ms)
+    report = engine.processor(Condition).report(args.unit, now_ms)
     if args.json:
         print_json(report)
         return
@@ -109,9 +110,9 @@ def _inspected(paths: list[Path], settings: Settings, now_ms: int) -> Engine:
     from topoil.files.formats.events import events_in
     from topoil.files.tables.blocks import RejectedRow
     from topoil.files.tables.sources import open_source
-    from topoil.processors.engine import Engine
+    from topoil.processors.assembly import build_engine
 
-    engine = Engine(fleet_from(settings), settings)
+    engine = build_engine(fleet_from(settings), settings)
     for path in paths:
         with open_source(path, settings.files) as source:
             items = list(events_in(source, settings, settings.intake(now_ms, engine.fleet)))
@@ -146,7 +147,7 @@ def _fit(args: Namespace, settings: Settings) -> None:
 def _fitted(args: Namespace, name: str, measure: str, settings: Settings) -> Weibull:
     from topoil.files.tables.model_rows import read_rows
     from topoil.files.tables.sources import open_source
-    from topoil.processors.condition import weibull
+    from topoil.models import weibull
     from topoil.schemas.inspections import Hazard, read_result
 
     if args.way == "experience":

@@ -14,7 +14,7 @@ from topoil.planning import KINDS, run_study
 from topoil.planning.report import Report, cells, filled_keys, heading, is_numeric, title
 
 if TYPE_CHECKING:
-    from topoil.processors.engine import Engine
+    from topoil.engine.engine import Engine
     from topoil.schemas.events import Derating
     from topoil.schemas.settings import Settings
 

@@ -13,7 +13,7 @@ from topoil.cli.risk_tables import print_report
 from topoil.errors import InputError, TopoilError
 
 if TYPE_CHECKING:
-    from topoil.processors.grid import Grid
+    from topoil.models.grid import Grid
     from topoil.schemas.ranking import Situation
     from topoil.schemas.scenarios import Scenario
     from topoil.schemas.settings import Settings
@@ -47,9 +47,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     """Print the ranking. Exit with 1 if any network's power flow does not converge."""
     from topoil.files.formats.scenarios import read_scenarios
-    from topoil.processors.risk.report import report
-    from topoil.processors.risk.scenarios import suppose
-    from topoil.processors.risk.study import Study
+    from topoil.models.risk.report import report
+    from topoil.models.risk.scenarios import suppose
+    from topoil.models.risk.study import Study
     from topoil.schemas.scenarios import Scenario
 
     if args.steps is not None and args.steps < 0:
@@ -92,7 +92,7 @@ def _names(lists: list[str]) -> tuple[str, ...]:
 
 def _grids(paths: list[Path], settings: Settings) -> list[Grid]:
     from topoil.files.formats.networks import network_paths, read_network
-    from topoil.processors.grid import Grid
+    from topoil.models.grid import Grid
 
     if not paths and settings.networks:
         paths = [settings.networks]

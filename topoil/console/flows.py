@@ -19,8 +19,8 @@ from topoil.console.refusals import NotServedError, busy
 from topoil.console.situations import TimedSituation, moment_of, network_name, supposed
 from topoil.errors import InputError
 from topoil.files.formats.networks import network_paths, read_network
-from topoil.processors.grid import Fit, Grid, NotConverged, PowerFlow
-from topoil.processors.risk import assess
+from topoil.models.grid import Fit, Grid, NotConverged, PowerFlow
+from topoil.models.risk import assess
 from topoil.schemas.ranking import Reports
 from topoil.schemas.settings import Settings
 from topoil.schemas.settings.risk import RiskSettings

@@ -8,10 +8,10 @@ from topoil.console.columns import Columns, Rows
 from topoil.console.picture import Picture
 from topoil.console.questions import Supposition
 from topoil.errors import InputError
-from topoil.processors.banks import BANK, reported
-from topoil.processors.condition.rates import GRADE_DETERIORATION, failure_rate, rate_curve
-from topoil.processors.grid import Grid
-from topoil.processors.ranker import within
+from topoil.models.failure_rate import GRADE_DETERIORATION, failure_rate, rate_curve
+from topoil.models.grid import Grid
+from topoil.processors.restoration.bank_status import BANK, reported
+from topoil.processors.restoration.ranking import within
 from topoil.schemas.ranking import Outages, Reports, Situation
 from topoil.schemas.settings import Settings
 from topoil.schemas.times import MINUTE_MS, NEVER

@@ -9,9 +9,9 @@ from topoil.errors import InputError
 from topoil.files.notes import warnings_into
 
 if TYPE_CHECKING:
+    from topoil.engine.engine import Engine
     from topoil.planning.report import Report
     from topoil.planning.study import StudyFile
-    from topoil.processors.engine import Engine
 
 KINDS = {
     "monitoring": "rank transformers for online monitoring",

@@ -5,18 +5,19 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from topoil.engine.engine import Engine
 from topoil.errors import InputError
+from topoil.models.charging.closed_form import closed_form_vehicles, exact_vehicles
+from topoil.models.charging.day_ahead import plan_charging
+from topoil.models.charging.emissions import most_vehicles, vehicle_emissions
+from topoil.models.nameplate import DEFAULT_MAX_LOAD_PU, nameplates
 from topoil.planning.charging_study import ChargingStudy, Hour, read_study
 from topoil.planning.live import live_rows
 from topoil.planning.report import Chart, Report, Rows
 from topoil.planning.study import StudyFile
-from topoil.processors.charging.bookings import departure_ms, forecast_base_kva
-from topoil.processors.charging.closed_form import closed_form_vehicles, exact_vehicles
-from topoil.processors.charging.emissions import most_vehicles, vehicle_emissions
-from topoil.processors.charging.planning import plan_charging
-from topoil.processors.engine import Engine
-from topoil.processors.nameplate import DEFAULT_MAX_LOAD_PU, nameplates
-from topoil.schemas.charging import POWER_FACTOR, Plan, PlanRequest, Session
+from topoil.processors.charging.bookings import forecast_base_kva
+from topoil.processors.condition.processor import Condition
+from topoil.schemas.charging import POWER_FACTOR, Plan, PlanRequest, Session, departure_ms
 from topoil.schemas.snapshot import Snapshot
 from topoil.schemas.times import DAY_MS, HOUR_MS, to_ms
 
@@ -119,7 +120,7 @@ def _as_live(request: PlanRequest, live: Engine, snapshot: Snapshot) -> PlanRequ
     row, rating_kva = snapshot.units.index(request.key), live.fleet[request.key].rating_kva
     cap, habits = snapshot.tables["cap"][row], snapshot.tables["habits"][row]
     base_kva = forecast_base_kva(cap, habits, rating_kva, request.time_ms, len(request.prices))
-    rate = live.condition(request.key)["failure_rate"]
+    rate = live.processor(Condition).report(request.key)["failure_rate"]
     held_kva = live_rows(live, [request.key])[request.key]["derated_kva"]
     request = replace(request, peak_kva=min(request.peak_kva, held_kva or request.peak_kva))
     return replace(request, base_kva=base_kva or request.base_kva, failure_rate=rate)

@@ -7,10 +7,10 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
+from topoil.engine.engine import Engine
 from topoil.files.formats.sessions import SESSIONS, take_sessions
 from topoil.files.tables.blocks import RejectedRow
 from topoil.planning.study import StudyFile
-from topoil.processors.engine import Engine
 from topoil.schemas.base import Contract, Name
 from topoil.schemas.charging import Session
 from topoil.schemas.events import GenerationMix

@@ -7,11 +7,11 @@ from typing import Any
 
 from pydantic import Field, ValidationError
 
+from topoil.engine.engine import Engine
 from topoil.errors import InputError
 from topoil.planning.live import live_rows
 from topoil.planning.report import Chart, Report, Rows, shown
 from topoil.planning.study import StudyFile
-from topoil.processors.engine import Engine
 from topoil.schemas.base import Contract, Name, Time, faults_of
 from topoil.schemas.events import Derating, fleet_fault
 from topoil.schemas.fleet import Fleet

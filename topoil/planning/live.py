@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from topoil.processors.engine import Engine
+from topoil.engine.engine import Engine
 from topoil.schemas.tables import records
 
 

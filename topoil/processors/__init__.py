@@ -1,1 +1,1 @@
-"""Pure computation, with no I/O and no clock, and the engine that runs it."""
+"""Each thing that topoil keeps up to date. `assembly.py` lists them in order."""

@@ -1,6 +1,6 @@
 """A sample: one reading as the processors judged it, and the tables made from samples."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import Any, get_args
 
@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from topoil.jit import Record, compiled
 from topoil.schemas.flags import Flag, flag_text
-from topoil.schemas.measures import PHASE_SUFFIXES
+from topoil.schemas.measures import AMBIENT, MEASURES, PHASE_SUFFIXES
 from topoil.schemas.outputs import SourceName
 from topoil.schemas.readings import STATUS_NAMES, Records
-from topoil.schemas.tables import Table, text_column
+from topoil.schemas.tables import Table, spelled, text_column
 
 
 class Verdict(IntEnum):
@@ -23,7 +23,7 @@ class Verdict(IntEnum):
     LATE = 2
 
 
-class Source(IntEnum):
+class Evidence(IntEnum):
     """The evidence behind a hot spot, as an index into `SourceName`."""
 
     MODEL = 0
@@ -31,6 +31,9 @@ class Source(IntEnum):
     MEASURED_RISE = 2
     MEASURED_HOT_SPOT = 3
 
+
+PLAIN_MEASURES = (AMBIENT, *(each for each in MEASURES if not each.phased and each is not AMBIENT))
+"""Those with one value, in the order of their stored columns."""
 
 SAMPLE = np.dtype(
     [
@@ -41,13 +44,10 @@ SAMPLE = np.dtype(
         ("status", "i1"),
         ("source", "i1"),
         ("awaiting", "?"),  # whether a high value waits for the next reading to bear it out
-        # What was reported and is believed. NaN is absent.
+        # What was reported and is believed. NaN is absent, but ambient is always filled in.
         ("phase_load_pu", "f8", 3),
         ("voltage_v", "f8", 3),
-        ("ev_kw", "f8"),
-        ("measured_top_oil_c", "f8"),
-        ("measured_hot_spot_c", "f8"),
-        ("measured_rise_c", "f8"),
+        *((measure.stored_as, "f8") for measure in PLAIN_MEASURES),
         # What was reported and cannot be ruled out, whether or not it is believed.
         ("credible_load_pu", "f8"),
         ("credible_rms_pu", "f8"),
@@ -58,7 +58,6 @@ SAMPLE = np.dtype(
         # What was used, and what came of it.
         ("load_pu", "f8"),  # the hottest phase
         ("rms_load_pu", "f8"),
-        ("ambient_c", "f8"),
         ("interval_min", "f8"),  # the time that the reading describes; infinite at a start
         ("top_oil_c", "f8"),
         ("hot_spot_c", "f8"),
@@ -74,7 +73,7 @@ SAMPLE = np.dtype(
         ("forecast_c", "f8", (2, 2)),  # 1 h and 4 h ahead, of top oil and of hot spot
         ("band_c", "f8", (2, 2)),
         ("time_to_limit_min", "f8"),
-        ("feared_c", "f8"),  # the hot spot that an early warning goes by
+        ("early_warning_c", "f8"),  # the hot spot that an early warning goes by
     ],
     align=True,
 )
@@ -88,12 +87,6 @@ _KEYS = ("unit", "network")
 def flag(sample: Record, bit: Flag) -> None:
     """Set one of a sample's flags."""
     sample["flags"] |= bit.value
-
-
-def spelled(codes: NDArray[Any], spell: Callable[[int], str]) -> NDArray[np.object_]:
-    """A text column from a column of few distinct codes."""
-    distinct, positions = np.unique(codes, return_inverse=True)
-    return text_column([spell(code) for code in distinct.tolist()])[positions]
 
 
 def thermal_table(samples: Records, units: NDArray[Any], networks: NDArray[Any]) -> Table:
@@ -139,8 +132,7 @@ def _telemetry(samples: Records, networks: NDArray[Any]) -> dict[str, NDArray[An
     columns = {
         "network": networks[samples["unit"]],
         "status": STATUSES[samples["status"]],
-        **_plain(samples, ["ambient_c", "measured_top_oil_c", "measured_hot_spot_c"]),
-        **_plain(samples, ["measured_rise_c", "ev_kw"]),
+        **_plain(samples, [measure.stored_as for measure in PLAIN_MEASURES]),
     }
     for name, field in (("load_pu", "phase_load_pu"), ("voltage_v", "voltage_v")):
         for phase, suffix in enumerate(PHASE_SUFFIXES):

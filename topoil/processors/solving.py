@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from topoil.processors import ranker
-from topoil.processors.grid import Grid, PowerFlow
+from topoil.models.grid import Grid, PowerFlow
+from topoil.processors.restoration import ranking
 from topoil.schemas.charging import Modelled, PlanRequest, Share, ShareRequest, Shares
 from topoil.schemas.ranking import Request
 from topoil.schemas.settings import Settings
@@ -29,15 +29,15 @@ def solve(job: Job, flows: Mapping[str, PowerFlow], settings: Settings) -> Answe
     """The answer to one request. `flows` has each modelled network's."""
     match job:
         case Request():
-            return ranker.rank(job, flows.get(job.key), settings.risk)
+            return ranking.rank(job, flows.get(job.key), settings.risk)
         case ShareRequest():
-            from topoil.processors.charging.sharing import share
+            from topoil.models.charging.site_shares import share
 
             flow = flows[job.key]
-            known = replace(job, situation=ranker.within(flow.grid, job.situation))
+            known = replace(job, situation=ranking.within(flow.grid, job.situation))
             return share(flow, known, settings.caps)
         case PlanRequest():
-            from topoil.processors.charging.planning import plan_charging  # HiGHS is slow to load
+            from topoil.models.charging.day_ahead import plan_charging  # HiGHS is slow to load
 
             return plan_charging(job, settings.plan, settings.caps.charger_kw)
 
@@ -46,7 +46,7 @@ def unanswered(job: Job, grids: Mapping[str, Grid], why: str) -> Answer | None:
     """What must go out when a solve has failed. A unit keeps its last plan."""
     match job:
         case Request():
-            return ranker.failed(job, why)
+            return ranking.failed(job, why)
         case ShareRequest():
             sites = grids[job.key].sites
             return Shares(

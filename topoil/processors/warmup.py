@@ -1,6 +1,6 @@
 """Compiles the engine ahead of its first reading: `python -m topoil.processors.warmup`."""
 
-from topoil.processors.engine import Engine
+from topoil.processors.assembly import build_engine
 from topoil.schemas.events import Derating
 from topoil.schemas.fleet import Unit
 from topoil.schemas.readings import Batch, Status
@@ -10,7 +10,7 @@ from topoil.schemas.times import DAY_MS, to_datetime
 
 def compile_engine(settings: Settings) -> None:
     """Have Numba compile the engine's loops, or load them from its cache."""
-    engine = Engine({"unit": Unit(unit="unit", rating_kva=1)}, settings)
+    engine = build_engine({"unit": Unit(unit="unit", rating_kva=1)}, settings)
     batch = Batch.blank(["unit"], 1)
     batch.rows["status"] = Status.BANK_OFF  # So that it has a cap, though it gives no load.
     engine.step(batch)

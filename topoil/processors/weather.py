@@ -1,43 +1,44 @@
 """The air temperature of each network over time."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from topoil.engine.context import Context
+from topoil.engine.processor import Processor, Rows, Saved
+from topoil.schemas.events import Weather
 from topoil.schemas.snapshot import ALL_NETWORKS
-from topoil.schemas.times import DAY_MS
+from topoil.schemas.times import DAY_MS, MINUTE_MS
 
 _KEPT_MS = 2 * DAY_MS  # how far behind the latest reading a unit may lag and still find its weather
 _MOST_REPORTS = 100_000
 _TIME_BITS = 43  # holds every valid time, so that a network and a time make one sortable key
 
 
-class WeatherLog:
+class WeatherLog(Processor):
     """Weather reports are kept with their times, as they may arrive ahead of the readings."""
 
-    def __init__(self, valid_ms: float) -> None:
-        self._valid_ms = valid_ms
+    network_keys = ("weather",)
+    stored_settings = ("thermal",)
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._valid_ms = self.settings.thermal.ambient_valid_min * MINUTE_MS
         self._reports: dict[str, tuple[list[int], list[float]]] = {}
         self._index: tuple[Sequence[str], NDArray[np.int64], NDArray[np.float64]] | None = None
 
-    def add(self, network: str, time_ms: int, ambient_c: float, latest_reading_ms: int) -> None:
-        """Note a report, in place of any for the same time, and forget those long past."""
-        times, values = self._reports.setdefault(network, ([], []))
-        same = slice(bisect_left(times, time_ms), bisect_right(times, time_ms))
-        times[same], values[same] = [time_ms], [ambient_c]
-        past = bisect_right(times, latest_reading_ms - _KEPT_MS) - 1
-        stale = slice(max(past, len(times) - _MOST_REPORTS, 0))
-        del times[stale], values[stale]
-        self._index = None
+    def handlers(self) -> Mapping[type, Callable[[Any], None]]:
+        """A weather report."""
+        return {Weather: self._add}
 
-    def ambient_c(
-        self, networks: Sequence[str], codes: NDArray[np.int64], times_ms: NDArray[np.int64]
-    ) -> NDArray[np.float64]:
-        """The weather at each time in ``networks[code]``, else everywhere's, else NaN."""
+    def ambient_c(self, rows: Rows, times_ms: NDArray[np.int64]) -> NDArray[np.float64]:
+        """The weather at each time in that unit's network, else everywhere's, else NaN."""
         if not self._reports:
-            return np.full(len(codes), np.nan)
+            return np.full(len(rows), np.nan)
+        networks, codes = self.context.roster.network_names, self.context.roster.network_codes[rows]
         if self._index is None or self._index[0] is not networks:
             self._index = (networks, *self._sorted([*networks, ALL_NETWORKS]))
         _, keys, values = self._index
@@ -58,15 +59,27 @@ class WeatherLog:
                 return values[found]
         return None
 
-    def save(self) -> dict[str, list[tuple[int, float]]]:
-        """Each network's reports, for a snapshot."""
-        return {name: list(zip(*pair, strict=True)) for name, pair in self._reports.items()}
+    def save(self) -> Saved:
+        """Each network's reports."""
+        reports = self._reports.items()
+        return {name: {"weather": list(zip(*pair, strict=True))} for name, pair in reports}
 
-    def load(self, network: str, reports: Sequence[Sequence[float]]) -> None:
-        """Replace one network's reports with saved ones."""
-        self._reports.pop(network, None)
-        if reports:
-            self._reports[network] = ([int(t) for t, _ in reports], [c for _, c in reports])
+    def load(self, networks: Saved) -> None:
+        """Replace these networks' reports with the saved ones."""
+        for network, saved in networks.items():
+            self._reports.pop(network, None)
+            if reports := saved.get("weather"):
+                self._reports[network] = ([int(t) for t, _ in reports], [c for _, c in reports])
+        self._index = None
+
+    def _add(self, event: Weather) -> None:
+        """Note a report, in place of any for the same time, and forget those long past."""
+        times, values = self._reports.setdefault(event.network or ALL_NETWORKS, ([], []))
+        same = slice(bisect_left(times, event.time_ms), bisect_right(times, event.time_ms))
+        times[same], values[same] = [event.time_ms], [event.ambient_c]
+        past = bisect_right(times, self.context.latest_ms - _KEPT_MS) - 1
+        stale = slice(max(past, len(times) - _MOST_REPORTS, 0))
+        del times[stale], values[stale]
         self._index = None
 
     def _sorted(self, networks: Sequence[str]) -> tuple[NDArray[np.int64], NDArray[np.float64]]:

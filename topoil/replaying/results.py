@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from topoil.engine.engine import Engine
 from topoil.files.csv_output import Columns
-from topoil.processors.engine import Engine
 from topoil.replaying.run import join_columns
 from topoil.schemas.tables import ABSENT, LIST_COLUMNS, TIME_COLUMNS
 from topoil.schemas.times import NEVER

@@ -10,6 +10,7 @@ import numpy as np
 import orjson
 
 from topoil.clock import wall_ms
+from topoil.engine.engine import Engine
 from topoil.errors import InputError
 from topoil.files.csv_output import Columns
 from topoil.files.formats.events import events_in, mixed_documents, take_documents
@@ -17,8 +18,8 @@ from topoil.files.formats.readings import ColumnChoices, readings_in
 from topoil.files.tables.blocks import BLOCK_ROWS, RejectedRow
 from topoil.files.tables.sources import TableSource
 from topoil.inputs.documents import reading_documents
-from topoil.processors.engine import Engine
-from topoil.processors.grid import Grid, PowerFlow
+from topoil.models.grid import Grid, PowerFlow
+from topoil.processors.assembly import build_engine
 from topoil.processors.solving import elements_of, models_of, solve
 from topoil.replaying.tally import RejectionReasons, Tally
 from topoil.schemas.events import ChargingRequest, Derating, Event, FleetChange, fleet_fault
@@ -74,7 +75,7 @@ class Replay:
     ) -> None:
         self.tally = Tally()
         self.reasons = RejectionReasons()
-        self.engine = Engine(fleet, settings, models_of(grids))
+        self.engine = build_engine(fleet, settings, models_of(grids))
         self.units: Columns = {}
         """The `units` table, once the replay has run."""
         self._grids = grids

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from topoil.schemas.base import Contract, Name, Time
 from topoil.schemas.outputs import Output
 from topoil.schemas.ranking import Outages, Situation
+from topoil.schemas.times import DAY_MS, to_ms
 
 POWER_FACTOR = 0.99
 """Of every charger."""
@@ -145,6 +146,11 @@ class Session(Contract):
         if self.departure is not None and self.departure <= self.arrival:
             raise ValueError("the session ends before it starts")
         return self
+
+
+def departure_ms(session: Session) -> int:
+    """When a session ends: a day after it arrives, unless it says."""
+    return to_ms(session.departure) if session.departure else to_ms(session.arrival) + DAY_MS
 
 
 class Start(Output):

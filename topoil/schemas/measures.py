@@ -100,6 +100,17 @@ LOAD = Measure(
         ),
     ),
 )
+VOLTAGE = Measure(
+    "voltage_v",
+    "V",
+    "Secondary voltage: one value or three phases.",
+    lowest=0,
+    highest=2e6,
+    flag=Flag.BAD_VOLTAGE,
+    stored_as="voltage_v",
+    phased=True,
+    headings=("Voltages", "Voltage"),
+)
 AMBIENT = Measure(
     "ambient_c",
     "°C",
@@ -112,17 +123,7 @@ AMBIENT = Measure(
 
 MEASURES = (
     LOAD,
-    Measure(
-        "voltage_v",
-        "V",
-        "Secondary voltage: one value or three phases.",
-        lowest=0,
-        highest=2e6,
-        flag=Flag.BAD_VOLTAGE,
-        stored_as="voltage_v",
-        phased=True,
-        headings=("Voltages", "Voltage"),
-    ),
+    VOLTAGE,
     Measure(
         "top_oil_c",
         "°C",

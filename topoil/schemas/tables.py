@@ -1,7 +1,7 @@
 """What the engine produces, as columns. Sinks and files store any table without knowing it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
@@ -85,6 +85,12 @@ class Table:
 def text_column(values: Sequence[str | None]) -> NDArray[np.object_]:
     """A table's column of text."""
     return np.array([value or "" for value in values], object)
+
+
+def spelled(codes: NDArray[Any], spell: Callable[[int], str]) -> NDArray[np.object_]:
+    """A text column from a column of few distinct codes."""
+    distinct, positions = np.unique(codes, return_inverse=True)
+    return text_column([spell(code) for code in distinct.tolist()])[positions]
 
 
 def records(table: Table) -> list[dict[str, Any]]:
@@ -202,6 +208,8 @@ class Outputs:
     """The telemetry reliability indices of each network and feeder."""
     corrections: Table | None = None
     """What an operator has just put right."""
+    other_tables: list[Table] = field(default_factory=list)
+    """Any further rows that a processor wants stored."""
     alerts: list[Alert] = field(default_factory=list)
     """Each raise, change and clear, in order of time for any one unit."""
     duplicates: int = 0
@@ -222,6 +230,6 @@ class Outputs:
         alerts = alert_table(self.alerts) if self.alerts else None
         plans = plan_table(self.plans) if self.plans else None
         rankings = ranking_tables(self.rankings) if self.rankings else ()
-        plain = (self.thermal, self.late, self.telemetry, self.corrections)
+        plain = (self.thermal, self.late, self.telemetry, self.corrections, *self.other_tables)
         tables = (*plain, alerts, *rankings, *self.caps, plans)
         return [table for table in tables if table]

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from tests.support.caps import NO_ALLOWANCE, caps_of, issued, steady
 from tests.support.engine import at, batch_of, engine_of, reading
 from tests.support.vault import Vault
-from topoil.processors.nameplate import constants_of
+from topoil.models.nameplate import constants_of
 from topoil.schemas.events import GenerationMix
 from topoil.schemas.fleet import Unit
 

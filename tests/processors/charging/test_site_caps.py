@@ -9,8 +9,9 @@ from tests.support.pipeline import Pipeline
 from tests.support.services import eventually
 from tests.support.town import Town
 from topoil.files.formats.network_models import with_networks
-from topoil.processors.engine import Engine
-from topoil.processors.grid import PowerFlow
+from topoil.models.grid import PowerFlow
+from topoil.processors.assembly import build_engine
+from topoil.processors.charging.processor import Charging
 from topoil.processors.solving import models_of, solve
 from topoil.schemas.charging import ShareRequest
 from topoil.schemas.settings import Settings
@@ -34,7 +35,7 @@ class Depot(Town):
         self.goes_off = reading(1, self.host.id, status="bankOff")
 
     def new_engine(self):
-        return Engine(self.fleet, self.settings, models_of(self.grids))
+        return build_engine(self.fleet, self.settings, models_of(self.grids))
 
     def quiet(self, minute, *off):
         return self.readings(minute, *off, load_factor=0.6)
@@ -75,7 +76,7 @@ def test_a_cap_falls_at_once_and_climbs_back_by_its_ramp(town):
 
 def test_a_ramp_goes_on_when_no_banks_cap_changes(town):
     (first,) = town.take(town.quiet(0))
-    town.engine._charging.sites.load("Town", {"Depot": [0.0, at(0), "bank"]})
+    town.engine.processor(Charging).sites.load("Town", {"Depot": [0.0, at(0), "bank"]})
     caps = [cap for minute in range(4) for cap in town.wait(minute)]
     assert first.cap_kw > 300
     assert [(cap.cap_kw, cap.limited_by) for cap in caps] == [

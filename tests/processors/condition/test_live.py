@@ -6,8 +6,9 @@ import pytest
 
 from tests.support.engine import at, batch_of, engine_of, reading, state_of
 from tests.support.town import Town
-from topoil.processors.engine import Engine
-from topoil.processors.ranker import rank
+from topoil.processors.assembly import build_engine
+from topoil.processors.condition.processor import Condition
+from topoil.processors.restoration.ranking import rank
 from topoil.schemas.charging import Modelled
 from topoil.schemas.events import FleetChange, Inspection
 from topoil.schemas.outputs import UnitState
@@ -57,7 +58,10 @@ def test_a_good_result_fades_and_a_bad_one_does_not_heal():
     engine.apply(result(0, "tank", "good"))
     engine.apply(result(0, "water_in_oil", 55, "ppm"))
     new, old = (
-        {row["criterion"]: row for row in engine.condition("T1", at(minutes))["criteria"]}
+        {
+            row["criterion"]: row
+            for row in engine.processor(Condition).report("T1", at(minutes))["criteria"]
+        }
         for minutes in (0, 10 * YEAR_MIN)
     )
     assert old["tank"]["reliability"] < new["tank"]["reliability"]
@@ -99,7 +103,7 @@ def test_the_order_of_arrival_does_not_matter():
         engine = engine_of()
         for event in chance.sample(events, len(events)):
             engine.apply(event)
-        reports.append(engine.condition("T1"))
+        reports.append(engine.processor(Condition).report("T1"))
     assert reports == [reports[0]] * 5
 
 
@@ -121,7 +125,7 @@ def test_inspections_survive_a_checkpoint_an_export_and_a_handover():
     ):
         restored = engine_of()
         restored.restore(copy)
-        assert restored.condition("T1") == old.condition("T1")
+        assert restored.processor(Condition).report("T1") == old.processor(Condition).report("T1")
     new.apply(result(10, "tank", "good"))
     [cleared] = new.adopt(old.release(["T1"])).alerts
     assert (cleared.id, cleared.state) == (raised.id, "cleared")
@@ -148,7 +152,7 @@ def test_weights_and_curves_are_settings():
 
 def test_a_sick_neighbour_makes_a_restoration_worth_more(tmp_path):
     town, settings = Town(tmp_path), Settings()
-    engine = Engine(town.fleet, settings, {"Town": Modelled()})
+    engine = build_engine(town.fleet, settings, {"Town": Modelled()})
     engine.step(batch_of(town.readings(0, town.banks[5])))
     [before] = rank(engine.settle().requests[-1], town.flow, settings.risk).banks
     neighbour = before.relieves_banks[0].id

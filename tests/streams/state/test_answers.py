@@ -9,7 +9,7 @@ import pytest
 
 from tests.support.engine import at, batch_of, reading
 from tests.support.town import Town
-from topoil.processors.grid import PowerFlow
+from topoil.models.grid import PowerFlow
 from topoil.processors.solving import models_of, solve
 from topoil.schemas.charging import Site
 from topoil.schemas.events import ChargingRequest, Prices, Switching

@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.engine import at, batch_of, reading, state_of
 from topoil.errors import StateError
-from topoil.processors.engine import Engine
+from topoil.processors.assembly import build_engine
 from topoil.schemas.events import Weather
 from topoil.schemas.fleet import Unit
 from topoil.schemas.readings import Batch
@@ -40,7 +40,7 @@ def frame(steps, first_origin=None):
 
 
 def undisturbed(steps):
-    engine = Engine({"T1": UNIT}, SETTINGS)
+    engine = build_engine({"T1": UNIT}, SETTINGS)
     engine.step(batch_of(readings(steps)))
     return state_of(engine)
 

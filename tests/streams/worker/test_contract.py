@@ -11,7 +11,7 @@ import pytest
 from tests.support.engine import at, batch_of, reading
 from tests.support.pipeline import Pipeline
 from tests.support.services import eventually
-from topoil.processors.engine import Engine
+from topoil.processors.assembly import build_engine
 from topoil.schemas.fleet import Unit
 from topoil.schemas.outputs import Alert, Rejected, UnitState
 from topoil.schemas.settings import Settings
@@ -37,7 +37,7 @@ def history(units, start, stop):
 
 def undisturbed(*stages):
     """The rows of one engine, given each stage's fleet and readings in turn."""
-    engine = Engine({}, Settings(alerts={"silent_after_min": 1e6}))
+    engine = build_engine({}, Settings(alerts={"silent_after_min": 1e6}))
     for fleet, readings in stages:
         engine.set_fleet(fleet)
         engine.step(batch_of(readings))

@@ -15,7 +15,7 @@ from tests.support.services import eventually
 from tests.support.town import Town
 from topoil.cli.main import main
 from topoil.files.formats.fleet import write_fleet
-from topoil.processors.risk import assess
+from topoil.models.risk import assess
 from topoil.schemas.ranking import Outages, Situation
 from topoil.schemas.settings import Settings
 

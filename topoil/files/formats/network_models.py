@@ -9,7 +9,7 @@ from pathlib import Path
 from topoil.errors import InputError
 from topoil.files.formats.networks import network_paths, read_network
 from topoil.files.formats.sites import with_sites
-from topoil.processors.grid import Grid
+from topoil.models.grid import Grid
 from topoil.schemas.fleet import Fleet
 from topoil.schemas.settings import Settings
 

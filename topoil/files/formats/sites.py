@@ -10,7 +10,7 @@ from pydantic import ValidationInfo, field_validator
 from topoil.errors import InputError
 from topoil.files.tables.model_rows import read_rows
 from topoil.files.tables.sources import open_source
-from topoil.processors.grid import Grid
+from topoil.models.grid import Grid
 from topoil.schemas.charging import Site
 from topoil.schemas.settings import Settings
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from topoil.engine.engine import Engine
 from topoil.planning.allocate.reading import (
     AllocationStudy,
     MaintainedComponent,
@@ -18,7 +19,6 @@ from topoil.planning.phrases import listed
 from topoil.planning.radial.outages import outage_assumption
 from topoil.planning.report import Chart, Report, Rows, shown
 from topoil.planning.study import StudyFile
-from topoil.processors.engine import Engine
 
 _CHARTS = (
     Chart("Faults a year", "components", ("id",), ("hazard", "target_hazard")),

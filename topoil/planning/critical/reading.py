@@ -6,12 +6,12 @@ from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
+from topoil.engine.engine import Engine
+from topoil.models.failure_rate import GRADE_DETERIORATION, failure_rate, rate_curve
 from topoil.planning.critical.blocks import HOURS_A_YEAR
 from topoil.planning.critical.ranking import Part, SeriesSection, SupplyPath
 from topoil.planning.live import live_rows
 from topoil.planning.study import StudyFile
-from topoil.processors.condition.rates import GRADE_DETERIORATION, failure_rate, rate_curve
-from topoil.processors.engine import Engine
 from topoil.schemas.base import Contract, Name
 
 _MOST_FAILURES = 1000

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from topoil.engine.engine import Engine
 from topoil.planning.critical.ranking import (
     LoadPointYear,
     RenewalStep,
@@ -13,7 +14,6 @@ from topoil.planning.critical.ranking import (
 from topoil.planning.critical.reading import CriticalStudy, LoadPoint, read_study
 from topoil.planning.report import Chart, Report, Rows, shown
 from topoil.planning.study import StudyFile
-from topoil.processors.engine import Engine
 
 _INDEX_NAMES = ("LAIFI", "LAIDI h", "EENS kWh")
 _MOST_NAMED = 12

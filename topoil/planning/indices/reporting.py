@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from datetime import date
 from typing import Any
 
+from topoil.engine.engine import Engine
 from topoil.errors import InputError
 from topoil.planning.indices.measures import (
     LEAST_DAYS,
@@ -18,7 +19,6 @@ from topoil.planning.indices.measures import (
 from topoil.planning.indices.reading import IndicesStudy, read_study
 from topoil.planning.report import Chart, Report, Rows, shown
 from topoil.planning.study import StudyFile
-from topoil.processors.engine import Engine
 
 _NOT_GIVEN = "(not given)"
 _MOST_NAMED = 10

@@ -8,10 +8,10 @@ from scipy import sparse
 from scipy.optimize import milp
 
 from topoil.errors import TopoilError
+from topoil.models.grid.flow import one_thread
+from topoil.models.weibull import Floats
 from topoil.planning.monitoring.flow import DcFlow
 from topoil.planning.monitoring.grid import DcGrid, Ints
-from topoil.processors.condition.weibull import Floats
-from topoil.processors.grid.flow import one_thread
 
 _NEGLIGIBLE_MW = 1e-6
 _LIMITS_A_ROUND = 20

@@ -2,16 +2,16 @@
 
 import numpy as np
 
+from topoil.engine.engine import Engine
 from topoil.errors import InputError
+from topoil.models.failure_rate import rate_curve
+from topoil.models.weibull import Floats
 from topoil.planning.monitoring import mixing
 from topoil.planning.monitoring.benefits import Risk, assess, line_failure_rate
 from topoil.planning.monitoring.grid import DcGrid, Ints
 from topoil.planning.monitoring.study import MonitoringStudy, read_study, some
 from topoil.planning.report import Chart, Report, Rows, shown
 from topoil.planning.study import StudyFile
-from topoil.processors.condition.rates import rate_curve
-from topoil.processors.condition.weibull import Floats
-from topoil.processors.engine import Engine
 
 _PARTS = ("property", "condition", "risk")
 _WORST_STATES = 10

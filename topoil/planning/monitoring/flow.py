@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
+from topoil.models.weibull import Floats
 from topoil.planning.monitoring.grid import DcGrid, Ints
-from topoil.processors.condition.weibull import Floats
 
 _LEAST_DETOUR = 1e-4  # A branch with less of its flow able to go round may be the only path.
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from topoil.processors.condition.weibull import Floats
+from topoil.models.weibull import Floats
 from topoil.schemas.network import Network
 
 Ints = NDArray[np.intp]

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import rankdata
 
+from topoil.models.weibull import Floats
 from topoil.planning.monitoring.grid import Ints
-from topoil.processors.condition.weibull import Floats
 
 STEP = 0.05
 NEAR = 0.1

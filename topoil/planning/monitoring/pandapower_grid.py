@@ -9,8 +9,8 @@ import numpy as np
 
 from topoil.errors import InputError
 from topoil.files.importers.circuit import import_extra
+from topoil.models.weibull import Floats
 from topoil.planning.monitoring.grid import LEAST_REACTANCE_PU, DcGrid, Element, Ints
-from topoil.processors.condition.weibull import Floats
 
 # Columns of MATPOWER's case format, in which pandapower keeps its solved model.
 _FROM, _TO, _REACTANCE, _RATING, _TAP, _SHIFT, _STATUS = 0, 1, 3, 5, 8, 9, 10

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any
 
+from topoil.engine.engine import Engine
 from topoil.errors import InputError
 from topoil.files.formats.fleet import read_fleet
 from topoil.files.formats.networks import read_network
@@ -17,7 +18,6 @@ from topoil.planning.monitoring.properties import ASSUMED, SCORES, service_level
 from topoil.planning.monitoring.transformers import read_transformers
 from topoil.planning.phrases import listed
 from topoil.planning.study import StudyFile
-from topoil.processors.engine import Engine
 from topoil.schemas.fleet import Fleet
 from topoil.schemas.network import Network
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from topoil.engine.engine import Engine
 from topoil.planning.phrases import listed
 from topoil.planning.radial.outages import outage_assumption, outages
 from topoil.planning.reconfigure.reading import ReconfigurationStudy, read_study
@@ -17,7 +18,6 @@ from topoil.planning.reconfigure.switching import (
 )
 from topoil.planning.report import Chart, Report, Rows, shown
 from topoil.planning.study import StudyFile
-from topoil.processors.engine import Engine
 
 _TERMS = ("hazard", "caidi", "revenue", "emergency", "penalty")
 _CHARTS = (

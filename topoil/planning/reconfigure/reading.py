@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from pydantic import field_validator
 
+from topoil.engine.engine import Engine
 from topoil.planning.live import live_rows
 from topoil.planning.radial.feeder import (
     Amount,
@@ -21,7 +22,6 @@ from topoil.planning.radial.tree import Tree
 from topoil.planning.reconfigure.risk import Weights
 from topoil.planning.reconfigure.switching import ROUNDING_KVA
 from topoil.planning.study import StudyFile
-from topoil.processors.engine import Engine
 
 
 class LoadedComponent(FeederSection):

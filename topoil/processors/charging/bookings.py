@@ -1,17 +1,19 @@
 """Keeps the charging requests and prices, and asks for a unit's plan when they change."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from topoil.engine.context import Context
+from topoil.engine.state import OwnTables
 from topoil.jit import Record
 from topoil.processors.charging.caps import PLAN_HOURS
-from topoil.processors.learning.habits import hourly_load_pu
-from topoil.processors.roster import Roster
-from topoil.processors.state import UnitTables
-from topoil.schemas.charging import Plan, PlanRequest, Session, Start
+from topoil.processors.condition.processor import Condition
+from topoil.processors.forecasts.habits import hourly_load_pu
+from topoil.processors.forecasts.processor import Forecasts
+from topoil.schemas.charging import Plan, PlanRequest, Session, Start, departure_ms
 from topoil.schemas.events import ChargingRequest, Prices
 from topoil.schemas.snapshot import ALL_NETWORKS
 from topoil.schemas.times import DAY_MS, HOUR_MS, NEVER, to_datetime, to_ms
@@ -34,8 +36,8 @@ class _Book:
 class Bookings:
     """A plan looks two days ahead, and takes in the sessions that arrive in the first."""
 
-    def __init__(self, state: UnitTables) -> None:
-        self._state = state
+    def __init__(self, context: Context, tables: OwnTables) -> None:
+        self._context, self._roster, self._tables = context, context.roster, tables
         self._books: dict[str, _Book] = {}
         self._prices: dict[str, dict[int, float]] = {}
         self._told_ms = NEVER
@@ -51,7 +53,7 @@ class Bookings:
             del book.starts[event.id]
         book.due_ms, self._told_ms = NEVER, max(self._told_ms, event.time_ms)
 
-    def take_prices(self, event: Prices, roster: Roster) -> None:
+    def take_prices(self, event: Prices) -> None:
         """Note some hours' prices, and plan again where they hold."""
         prices = self._prices.setdefault(event.network or ALL_NETWORKS, {})
         first_ms = _hour_ms(to_ms(event.start))
@@ -60,7 +62,7 @@ class Bookings:
             del prices[hour_ms]
         self._told_ms = max(self._told_ms, event.time_ms)
         for unit, book in self._books.items():
-            listed = roster.fleet.get(unit)
+            listed = self._roster.fleet.get(unit)
             if book.sessions and listed and event.network in (None, listed.network):
                 book.due_ms = NEVER
 
@@ -72,38 +74,36 @@ class Bookings:
     def requests(
         self,
         now_ms: int,
-        roster: Roster,
-        failure_rate: Callable[[int], float],
         most_vehicles: int | None,
     ) -> list[PlanRequest]:
-        """The plans that are due. `failure_rate` takes a unit's row."""
+        """The plans that are due."""
         now_ms, found = max(now_ms, self._told_ms), []
         for unit, book in self._books.items():
-            if book.due_ms is not None and book.due_ms <= now_ms and unit in roster.fleet:
-                rate = failure_rate(roster.row_of[unit])
-                found.append(self._request(unit, book, now_ms, roster, rate, most_vehicles))
+            if book.due_ms is not None and book.due_ms <= now_ms and unit in self._roster.fleet:
+                rate = self._context.peer(Condition).failure_rate(self._roster.row_of[unit])
+                found.append(self._request(unit, book, now_ms, rate, most_vehicles))
         return found
 
-    def adopt(self, plan: Plan, roster: Roster) -> None:
+    def adopt(self, plan: Plan) -> None:
         """Make a plan the one that the unit's cap holds in check."""
-        if plan.unit in roster.row_of and (book := self._books.get(plan.unit)):
+        if plan.unit in self._roster.row_of and (book := self._books.get(plan.unit)):
             book.starts = {  # A session may have been withdrawn or put off during the solve.
                 start.id: start
                 for start in plan.sessions
                 if start.id in book.sessions and book.sessions[start.id].arrival <= start.start
             }
-            cap = self._state["cap"][roster.row_of[plan.unit]]
+            cap = self._tables["cap"][self._roster.row_of[plan.unit]]
             cap["plan_ms"] = to_ms(plan.time)
             cap["plan"] = np.minimum(plan.charging[:PLAN_HOURS], _MOST_PLANNED)
 
-    def save(self, roster: Roster) -> dict[str, dict[str, Any]]:
+    def save(self) -> dict[str, dict[str, Any]]:
         """The state, by the network that it goes with, or by the unit where there is none."""
         saved: dict[str, dict[str, Any]] = {
             network: {"prices": sorted(prices.items())} for network, prices in self._prices.items()
         }
         for unit, book in self._books.items():
-            if book.sessions and unit in roster.fleet:
-                place = saved.setdefault(roster.fleet[unit].network or unit, {})
+            if book.sessions and unit in self._roster.fleet:
+                place = saved.setdefault(self._roster.fleet[unit].network or unit, {})
                 place["booked_ms"] = self._told_ms
                 place.setdefault("bookings", {})[unit] = {
                     name: [each.model_dump(mode="json") for each in kept.values()]
@@ -127,7 +127,6 @@ class Bookings:
         unit: str,
         book: _Book,
         now_ms: int,
-        roster: Roster,
         failure_rate: float,
         most_vehicles: int | None,
     ) -> PlanRequest:
@@ -142,9 +141,9 @@ class Bookings:
         dues_ms = [_hour_ms(ms) - DAY_MS + HOUR_MS for ms in later_ms]
         book.due_ms = min([first_ms + PLAN_HOURS * HOUR_MS, *dues_ms]) if book.sessions else None
 
-        row, network = roster.row_of[unit], roster.fleet[unit].network
-        plate = roster.nameplates[row]
-        cap, habits = self._state["cap"][row], self._state["habits"][row]
+        row, network = self._roster.row_of[unit], self._roster.fleet[unit].network
+        plate = self._roster.nameplates[row]
+        cap, habits = self._tables["cap"][row], self._context.peer(Forecasts).habits[row]
         base_kva = forecast_base_kva(cap, habits, plate["rating_kva"], first_ms, _HOURS_AHEAD)
         soon = [each for each in waiting.values() if to_ms(each.arrival) < first_ms + DAY_MS]
         prices = self._prices.get(ALL_NETWORKS, {}) | self._prices.get(network or ALL_NETWORKS, {})
@@ -182,11 +181,6 @@ def _from_now(session: Session, now_ms: int) -> Session:
         "departure": to_datetime(departure_ms(session)),
     }
     return session.model_copy(update=stay)
-
-
-def departure_ms(session: Session) -> int:
-    """When a session ends: a day after it arrives, unless it says."""
-    return to_ms(session.departure) if session.departure else to_ms(session.arrival) + DAY_MS
 
 
 def _forget_past(book: _Book, now_ms: int) -> None:

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from topoil.engine.state import Layout
 from topoil.jit import Record, compiled, kernel
-from topoil.processors.cadence import usual_interval_min
 from topoil.processors.charging.headroom import (
     Bounds,
     Limit,
@@ -18,9 +18,9 @@ from topoil.processors.charging.headroom import (
     warning_bounds,
 )
 from topoil.processors.charging.reserve import unreserved_pu
-from topoil.processors.learning.outlook import STEP_MIN, STEPS_AN_HOUR
-from topoil.processors.samples import Source
-from topoil.processors.state import Layout
+from topoil.processors.forecasts.projection import STEP_MIN, STEPS_AN_HOUR
+from topoil.processors.samples import Evidence
+from topoil.processors.thermal.cadence import usual_interval_min
 from topoil.schemas.flags import SENSOR_FAULTS, Flag
 from topoil.schemas.readings import Records, Status
 from topoil.schemas.times import HOUR_MS, MINUTE_MS, NEVER
@@ -152,8 +152,8 @@ def _allowed_pu(
     if track["status"] == Status.BANK_OFF:
         return 0.0, Limit.BANK_OFF.value
     steps = int(rules["horizon_min"]) // STEP_MIN
-    oil_seen = track["source"] in (Source.MEASURED_OIL.value, Source.MEASURED_HOT_SPOT.value)
-    hot_spot_seen = track["source"] >= Source.MEASURED_RISE
+    oil_seen = track["source"] in (Evidence.MEASURED_OIL.value, Evidence.MEASURED_HOT_SPOT.value)
+    hot_spot_seen = track["source"] >= Evidence.MEASURED_RISE
     margins = margins_of(model, math.sqrt(cap["load_variance"]), oil_seen, hot_spot_seen, rules)
     bounds = warning_bounds(unit, rules)
     safe_pu, limit = headroom_pu(unit, out, bounds, margins, steps)

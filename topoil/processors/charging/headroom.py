@@ -1,6 +1,6 @@
 """The largest EV load that a unit could hold from now, and the limit that stops it there.
 
-It inverts the unit's own transient model on the total load. `out` is an `OUTLOOK`, and `rules` is
+It inverts the unit's own transient model on the total load. `out` is a `PROJECTION`, and `rules` is
 `CapSettings` as a record.
 """
 
@@ -9,9 +9,9 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from topoil.jit import Record, compiled
-from topoil.processors.aging import aging_factor, hot_spot_for_factor
-from topoil.processors.learning.calibration import heating_spread
-from topoil.processors.learning.outlook import STEP_MIN, STEPS, STEPS_AN_HOUR, follow_load
+from topoil.models.aging import aging_factor, hot_spot_for_factor
+from topoil.processors.forecasts.projection import STEP_MIN, STEPS, STEPS_AN_HOUR, follow_load
+from topoil.processors.thermal.calibration import heating_spread
 
 _TOLERANCE_C = 0.02
 _MOST_TRIES = 30

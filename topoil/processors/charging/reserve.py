@@ -1,17 +1,18 @@
 """Keeps heat from charging out of the hours in which the base load alone may reach a limit.
 
-Oil takes most of a day to lose its heat, and the outlook ends after four hours. So each hour of the
-coming day is expected to be as it last was, less the heat that charging had put in, plus a reserve.
+Oil takes most of a day to lose its heat, and the projection ends after four hours. So each hour of
+the coming day is expected to be as it last was, less the heat that charging had put in, plus a
+reserve.
 """
 
 import math
 
+from topoil.engine.state import Layout
 from topoil.jit import Record, compiled
+from topoil.models.thermal import gradient_share, load_for_oil_rise_pu, toward, ultimate_oil_rise_c
 from topoil.processors.charging.headroom import Bounds, Margins
-from topoil.processors.learning.habits import HOURS
-from topoil.processors.learning.outlook import STEP_MIN, STEPS_AN_HOUR
-from topoil.processors.state import Layout
-from topoil.processors.thermal import load_for_oil_rise_pu, ultimate_oil_rise_c
+from topoil.processors.forecasts.habits import HOURS
+from topoil.processors.forecasts.projection import STEP_MIN, STEPS_AN_HOUR
 from topoil.schemas.flags import Flag
 from topoil.schemas.readings import Status
 from topoil.schemas.times import HOUR_MS, MINUTE_MS, NEVER
@@ -41,7 +42,7 @@ def note_heat(unit: Record, track: Record, model: Record, reserve: Record, out: 
         return
     lagless = unit["instant"] and model["learned_hours"] == 0
     oil_c = out["top_oil_c"][0] - (reserve["charging_c"] if lagless else reserve["charged_c"])
-    share = math.pow(out["base_pu"][0] * out["imbalance"], unit["winding_exponent"])
+    share = gradient_share(unit, out["base_pu"][0] * out["imbalance"])
     hot_spot_c = oil_c + out["gradient_gain"] * unit["hot_spot_rise_c"] * share
 
     now_h = track["time_ms"] // HOUR_MS
@@ -81,7 +82,7 @@ def _follow_charging(unit: Record, track: Record, reserve: Record, out: Record) 
         if track["flags"] & Flag.GAP.value:
             steady_c = (before_c + steady_c) / 2
         left = math.pow(out["oil_left"], (track["time_ms"] - reserve["time_ms"]) / _STEP_MS)
-        reserve["charged_c"] = steady_c + (reserve["charged_c"] - steady_c) * left
+        reserve["charged_c"] = toward(reserve["charged_c"], steady_c, left)
     reserve["time_ms"] = track["time_ms"]
 
 

@@ -1,19 +1,21 @@
 """Asks for a network's headroom to be shared among its sites, and turns the answer into caps."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from topoil.engine.context import Context
+from topoil.engine.roster import Roster
+from topoil.engine.state import OwnTables
 from topoil.processors.charging.headroom import Limit
-from topoil.processors.roster import Roster
-from topoil.processors.state import UnitTables
-from topoil.schemas.charging import Modelled, ShareRequest, Shares, Site
+from topoil.processors.restoration.processor import OutagesChanged, Restoration
+from topoil.processors.thermal.processor import Thermal
+from topoil.schemas.charging import ShareRequest, Shares, Site
 from topoil.schemas.ranking import Reports, Situation
 from topoil.schemas.readings import Records
-from topoil.schemas.settings.caps import CapSettings
 from topoil.schemas.tables import CAP_KEYS, CAP_KINDS, Table, table_of
 from topoil.schemas.times import MINUTE_MS, NEVER, SECOND_MS, to_datetime
 
@@ -37,46 +39,41 @@ class _Network:
 class SiteCaps:
     """A modelled network with no sites is solved too after a switching, for its banks' sake."""
 
-    def __init__(
-        self, state: UnitTables, modelled: Mapping[str, Modelled], settings: CapSettings
-    ) -> None:
-        self._state = state
-        self._modelled = modelled
-        self._settings = settings
+    def __init__(self, context: Context, tables: OwnTables) -> None:
+        self._context, self._roster, self._tables = context, context.roster, tables
+        self._modelled = modelled = context.modelled
+        self._settings = context.settings.caps
         self._networks = {name: _Network() for name in modelled}
         self._with_sites = {name for name, model in modelled.items() if model.sites}
 
-    def note_caps(self, issues: Records, roster: Roster) -> None:
+    def note_caps(self, issues: Records) -> None:
         """Banks' caps have changed, so their sites' may have to."""
         if self._with_sites:
-            networks = roster.networks[issues["unit"]]
+            networks = self._roster.networks[issues["unit"]]
             for name in self._with_sites.intersection(networks):
                 network = self._networks[name]
                 network.news_ms = max(
                     network.news_ms, int(issues["time_ms"][networks == name].max())
                 )
 
-    def note_switchings(self, times_ms: Mapping[str, int]) -> None:
-        """Something has gone out or come back in these networks."""
-        for name, time_ms in times_ms.items():
-            network = self._networks[name]
-            network.news_ms, network.switched = max(network.news_ms, time_ms), True
+    def note_switching(self, changed: OutagesChanged) -> None:
+        """Something has gone out or come back in a network."""
+        network = self._networks[changed.network]
+        network.news_ms, network.switched = max(network.news_ms, changed.time_ms), True
 
-    def requests(
-        self, now_ms: int, roster: Roster, situation_of: Callable[[str], Situation]
-    ) -> list[ShareRequest]:
+    def requests(self, now_ms: int) -> list[ShareRequest]:
         """What is due. A switching never waits, and nor do the rest of one moment's readings."""
         found = []
         for name, network in self._networks.items():
             if network.due_ms is not None and now_ms >= network.due_ms:
                 network.due_ms = None
-                if _rows(roster, name).size:
+                if _rows(self._roster, name).size:
                     network.news_ms = max(network.news_ms, now_ms)
             rested = max(now_ms, network.news_ms) >= network.asked_ms + _EVERY_MS
             if network.news_ms > NEVER and (
                 network.switched or rested or network.news_ms == network.asked_ms
             ):
-                found.append(self._request(name, network, roster, situation_of(name)))
+                found.append(self._request(name, network))
                 network.asked_ms, network.news_ms, network.switched = network.news_ms, NEVER, False
         return found
 
@@ -136,12 +133,11 @@ class SiteCaps:
     def _ramped_kw(self, site: Site, last_kw: float, waited_ms: int) -> float:
         return last_kw + site.max_kw * self._settings.site_ramp_per_min * waited_ms / MINUTE_MS
 
-    def _request(
-        self, name: str, network: _Network, roster: Roster, situation: Situation
-    ) -> ShareRequest:
-        rows = _rows(roster, name)
-        caps, rating_kva = self._state["cap"][rows], roster.nameplates["rating_kva"][rows]
-        banks = roster.units[rows]
+    def _request(self, name: str, network: _Network) -> ShareRequest:
+        restoration = self._context.peer(Restoration)
+        rows, situation = _rows(self._roster, name), restoration.situation(name)
+        caps, rating_kva = self._tables["cap"][rows], self._roster.nameplates["rating_kva"][rows]
+        banks = self._roster.units[rows]
         # What the last reading allowed: the solver takes off a neighbour's load by itself.
         allowed_pu = np.where(caps["limit"] == Limit.STALE, caps["cap_pu"], caps["heard_pu"])
         fallback_pu = np.minimum(allowed_pu, self._settings.fallback_pu)
@@ -149,15 +145,21 @@ class SiteCaps:
         limit_kva = (caps["base_pu"] + allowed_pu) * rating_kva
         known = ~np.isnan(limit_kva)
         # A bank that has never reported may well be in service, and must then be kept safe.
-        heard = self._state["bank"]["seen_ms"][rows] > NEVER
+        heard = restoration.banks["seen_ms"][rows] > NEVER
         if reports := situation.reports:
-            ev_kva = dict(zip(banks, self._state["track"]["ev_pu"][rows] * rating_kva, strict=True))
+            ev_kva = dict(
+                zip(
+                    banks,
+                    self._context.peer(Thermal).latest["ev_pu"][rows] * rating_kva,
+                    strict=True,
+                )
+            )
             base_kva = {
                 bank: max(float(kva - ev_kva[bank]), 0) for bank, kva in reports.kva.items()
             }
             idle = reports.outages.banks - (set(banks[~heard]) - situation.outages.banks)
             reports = Reports(base_kva, replace(reports.outages, banks=idle))
-        out = situation.outages.banks.union(banks[heard & ~self._state["bank"]["closed"][rows]])
+        out = situation.outages.banks.union(banks[heard & ~restoration.banks["closed"][rows]])
         return ShareRequest(
             name,
             network.news_ms,

@@ -2,8 +2,8 @@
 
 import math
 
+from topoil.engine.state import Layout
 from topoil.jit import kernel
-from topoil.processors.state import Layout
 from topoil.schemas.flags import Flag
 from topoil.schemas.inspections import CRITERIA
 from topoil.schemas.readings import Records
@@ -25,8 +25,6 @@ DUTY = Layout(
     ("excess_c", "f8", math.nan),  # counted only during a cooling fault
     ("aged_hours", "f8", 0),  # without the fleet's starting figure
 )
-
-LAYOUTS = {"inspections": INSPECTIONS, "duty": DUTY}
 
 
 @kernel

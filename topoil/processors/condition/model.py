@@ -5,24 +5,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from topoil.processors.condition.evidence import smooth
-from topoil.processors.condition.rates import (
+from topoil.engine.roster import Roster
+from topoil.engine.state import OwnTables
+from topoil.models.aging import HOURS_A_YEAR
+from topoil.models.condition_score import PLACE, score_of, unit_reliability
+from topoil.models.failure_rate import (
     GRADE_DETERIORATION,
     deterioration_of,
     failure_rate,
     rate_curve,
 )
-from topoil.processors.condition.scoring import PLACE, score_of, unit_reliability
-from topoil.processors.condition.weibull import Floats, reliability
-from topoil.processors.roster import Roster
-from topoil.processors.state import UnitTables
+from topoil.models.weibull import Floats, reliability
+from topoil.processors.condition.evidence import smooth
 from topoil.schemas.events import Inspection
 from topoil.schemas.inspections import BACKGROUND, CRITERIA, read_result
 from topoil.schemas.readings import Records
 from topoil.schemas.settings.condition import ConditionSettings
 from topoil.schemas.times import HOUR_MS, NEVER
 
-HOURS_A_YEAR = 8760
 CAN_FAIL = np.array([name not in BACKGROUND for name in CRITERIA])
 
 _YEAR_MS = 365.25 * 24 * HOUR_MS
@@ -31,7 +31,7 @@ _RESULT = ("time_ms", "value", "direct")
 _AGE = PLACE["age"]
 
 
-class Condition(NamedTuple):
+class Assessment(NamedTuple):
     """A row for each unit. The first six have a column for each criterion."""
 
     reliability: Floats
@@ -49,8 +49,9 @@ class Condition(NamedTuple):
 class ConditionModel:
     """The criteria's weights and curves, over one engine's state."""
 
-    def __init__(self, state: UnitTables, settings: ConditionSettings) -> None:
-        self._state = state
+    def __init__(self, tables: OwnTables, roster: Roster, settings: ConditionSettings) -> None:
+        self._tables = tables
+        self._roster = roster
         self.settings = settings
         self.weights = np.array([settings.weights.get(n, c.weight) for n, c in CRITERIA.items()])
         curves = {name: each.curve or (np.nan, np.nan) for name, each in CRITERIA.items()}
@@ -62,14 +63,14 @@ class ConditionModel:
         self.spent_hours = float(self._scales[_AGE] * spent * HOURS_A_YEAR)
         """The aged hours at which the insulation's age has failed."""
 
-    def follow(self, samples: Records, roster: Roster) -> None:
+    def follow(self, samples: Records) -> None:
         """Take accepted samples."""
         smoothing_min = 60.0 * self.settings.smoothing_hours
-        smooth(samples, roster.nameplates, smoothing_min, self._state["duty"])
+        smooth(samples, self._roster.nameplates, smoothing_min, self._tables["duty"])
 
     def record(self, row: int, event: Inspection) -> None:
         """Take an inspection, unless a newer one is held."""
-        held, place = self._state["inspections"][row : row + 1], PLACE[event.criterion]
+        held, place = self._tables["inspections"][row : row + 1], PLACE[event.criterion]
         given = held.copy()
         result = event.time_ms, *read_result(event.criterion, event.value, event.measure)
         for name, part in zip(_RESULT, result, strict=True):
@@ -101,14 +102,14 @@ class ConditionModel:
         failed[:, _AGE] |= aged_hours >= self.spent_hours
         return np.where(failed & CAN_FAIL & (self.weights > 0), found, np.nan)
 
-    def aged_hours(self, rows: NDArray[Any], roster: Roster) -> Floats:
+    def aged_hours(self, rows: NDArray[Any]) -> Floats:
         """Life used, as far as the samples have been followed."""
-        starting_hours = roster.nameplates["starting_aged_hours"][rows]
-        return np.asarray(starting_hours + self._state["duty"]["aged_hours"][rows])
+        starting_hours = self._roster.nameplates["starting_aged_hours"][rows]
+        return np.asarray(starting_hours + self._tables["duty"]["aged_hours"][rows])
 
-    def assess(self, rows: NDArray[Any], roster: Roster, now_ms: int = NEVER) -> Condition:
+    def assess(self, rows: NDArray[Any], now_ms: int = NEVER) -> Assessment:
         """Each unit as of its latest reading or inspection, or of `now_ms` if that is later."""
-        inspections, duties = self._state["inspections"][rows], self._state["duty"][rows]
+        inspections, duties = self._tables["inspections"][rows], self._tables["duty"][rows]
         at_ms = np.maximum(inspections["time_ms"].max(axis=1, initial=now_ms), duties["time_ms"])
         years = (at_ms[:, None] - inspections["time_ms"].astype(float)) / _YEAR_MS
         inspected = self.inspected(inspections)
@@ -118,8 +119,8 @@ class ConditionModel:
         earned = np.minimum(inspected, self._best)
         faded = earned - (1 - certainty) * np.maximum(earned - self._assumed, 0)
 
-        aged_hours = self.aged_hours(rows, roster)
-        values = _live_values(duties, aged_hours, roster.installed_ms[rows], at_ms)
+        aged_hours = self.aged_hours(rows)
+        values = _live_values(duties, aged_hours, self._roster.installed_ms[rows], at_ms)
         streamed = np.minimum(self._on_curves(values), self._best)
         live = ~np.isnan(streamed) & ~(earned < streamed)
         assumed = ~live & (certainty < _FORGOTTEN) & ~(earned < self._assumed)
@@ -127,7 +128,7 @@ class ConditionModel:
 
         score = score_of(unit_reliability(found, self.weights), self.settings)
         deterioration = deterioration_of(score, self.settings.grade_scores)
-        return Condition(
+        return Assessment(
             found,
             np.where(live, values, np.where(inspections["direct"], np.nan, inspections["value"])),
             np.where(live, 1.0, certainty),
@@ -139,11 +140,13 @@ class ConditionModel:
             failure_rate(deterioration, self._rates),
         )
 
-    def failure_scale(self, rows: NDArray[Any], roster: Roster) -> dict[str, float]:
+    def failure_scale(self, rows: NDArray[Any]) -> dict[str, float]:
         """Failure rates over that of a healthy unit, for the units where that is above 1."""
         healthy = failure_rate(GRADE_DETERIORATION[0], self._rates)
-        scales = (self.assess(rows, roster).failure_rate / healthy).round(3)
-        return dict(zip(roster.units[rows[scales > 1]], scales[scales > 1].tolist(), strict=True))
+        scales = (self.assess(rows).failure_rate / healthy).round(3)
+        return dict(
+            zip(self._roster.units[rows[scales > 1]], scales[scales > 1].tolist(), strict=True)
+        )
 
     def _on_curves(self, values: Floats) -> Floats:
         found, known = np.full(values.shape, np.nan), np.nonzero(~np.isnan(values))

@@ -6,8 +6,8 @@ grows steadily whatever the load. Where the readings cannot tell, it is taken as
 
 from enum import IntEnum
 
+from topoil.engine.state import Layout
 from topoil.jit import Record, compiled
-from topoil.processors.state import Layout
 
 
 class Finding(IntEnum):
@@ -55,6 +55,13 @@ DEPARTURE = Layout(
 def is_drift(departure: Record) -> bool:
     """Whether the sensor has been found to drift."""
     return bool(departure["finding"] == Finding.DRIFT)
+
+
+@compiled
+def forget_drift(departure: Record) -> None:
+    """The history that the drift was measured from is gone. A finding of heat stays."""
+    if is_drift(departure):
+        departure["finding"] = Finding.NONE.value
 
 
 @compiled

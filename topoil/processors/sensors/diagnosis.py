@@ -9,19 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from topoil.jit import Record, compiled
-from topoil.processors.learning.calibration import correct, learn_gradient, predict
-from topoil.processors.learning.history import (
-    excess_limit_c,
-    is_formed,
-    note_rise,
-    revert,
-    revert_gradient,
-    trail,
-)
-from topoil.processors.learning.response import day_angle, expected_oil_c, run_lags
 from topoil.processors.sensors.departures import is_drift
 from topoil.processors.sensors.findings import flag_findings, is_settled, judge_departures
-from topoil.processors.sensors.floors import drop_too_low
 from topoil.processors.sensors.learned import (
     Expected,
     Learned,
@@ -32,8 +21,19 @@ from topoil.processors.sensors.learned import (
 from topoil.processors.sensors.probes import find_stuck, flag_dead_and_spiking, hold_back_jumps
 from topoil.processors.sensors.screening import drop_hot_spot_below_oil
 from topoil.processors.sensors.signals import forget_expected, may_be_stuck, rounding_noise
+from topoil.processors.sensors.too_low import drop_too_low
 from topoil.processors.sensors.witnesses import overrule
-from topoil.processors.tracking import Course
+from topoil.processors.thermal.calibration import correct, learn_gradient, predict
+from topoil.processors.thermal.estimate import Course
+from topoil.processors.thermal.history import (
+    excess_limit_c,
+    is_formed,
+    note_rise,
+    revert,
+    revert_gradient,
+    trail,
+)
+from topoil.processors.thermal.response import day_angle, expected_oil_c, run_lags
 from topoil.schemas.flags import Flag
 
 _LONGEST_STEP_H = 1.0  # No one reading is more evidence than this.

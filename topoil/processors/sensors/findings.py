@@ -3,8 +3,6 @@
 import math
 
 from topoil.jit import Record, compiled
-from topoil.processors.learning.history import is_erratic
-from topoil.processors.learning.response import heating_c
 from topoil.processors.samples import flag
 from topoil.processors.sensors.departures import Finding, is_drift, judge_departure, note_excess
 from topoil.processors.sensors.learned import (
@@ -16,6 +14,8 @@ from topoil.processors.sensors.learned import (
 )
 from topoil.processors.sensors.probes import HOT_SPOT, OIL, disbelieve
 from topoil.processors.sensors.signals import is_alive, may_be_stuck
+from topoil.processors.thermal.history import is_erratic
+from topoil.processors.thermal.response import heating_c
 from topoil.schemas.flags import Flag
 
 _SUSPECT_SHARE = 0.5

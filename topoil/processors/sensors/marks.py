@@ -3,9 +3,9 @@
 import math
 from typing import get_args
 
+from topoil.engine.state import Layout
 from topoil.jit import Record, compiled
 from topoil.processors.samples import flag
-from topoil.processors.state import Layout
 from topoil.schemas.flags import Flag, SensorName
 from topoil.schemas.times import NEVER
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from topoil.jit import Record, compiled
-from topoil.processors.learning.history import is_formed
 from topoil.processors.sensors.learned import Expected, Learned
 from topoil.processors.sensors.signals import (
     hold_back,
@@ -15,6 +14,7 @@ from topoil.processors.sensors.signals import (
     note_value,
     reach_c,
 )
+from topoil.processors.thermal.history import is_formed
 from topoil.schemas.flags import Flag
 from topoil.schemas.readings import Status
 

@@ -4,28 +4,86 @@ A value above its range stays credible. `bounds` is `SensorSettings` as a record
 """
 
 import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from topoil.jit import Record, compiled
-from topoil.processors.samples import flag
+from topoil.processors.samples import PLAIN_MEASURES, SAMPLE, flag
 from topoil.schemas.flags import Flag
-from topoil.schemas.readings import LoadScale, Status
+from topoil.schemas.measures import VOLTAGE
+from topoil.schemas.readings import READING, LoadScale, Records, Status
 
 PHASES = 3
-_HIGHEST_VOLTAGE_V = 2e6
-_HIGHEST_RISE_C = 150.0
+_HIGHEST_VOLTAGE_V = float(VOLTAGE.highest)
 _CEILING_PU, _CEILING_C = 20.0, 1000.0  # Anything higher is as bad, and would overflow the models.
+_CREDIBLE = {
+    "top_oil_c": "credible_oil_c",
+    "hot_spot_c": "credible_hot_spot_c",
+    "hot_spot_rise_c": "credible_rise_c",
+    "ambient_c": "credible_ambient_c",
+}
+_NOWHERE, _NUMBER_BYTES = -1, 8
+_RANGE = np.dtype(
+    [
+        *((name, "i8") for name in ("given_at", "believed_at", "credible_at", "flag", "per_kva")),
+        *((name, "f8") for name in ("lowest", "highest")),
+    ]
+)
+
+
+def as_numbers(rows: Records) -> NDArray[np.float64]:
+    """Readings or samples as a matrix, so that compiled code can reach a field by its place."""
+    return rows.view(np.float64).reshape(len(rows), rows.itemsize // _NUMBER_BYTES)
+
+
+def ranges_of(settings: object) -> Records:
+    """The table of plain measures as `screen_plain` reads it, given `SensorSettings`."""
+
+    def place(layout: np.dtype[Any], field: str | None) -> int:
+        fields: Any = layout.fields
+        return int(fields[field][1]) // _NUMBER_BYTES if field else _NOWHERE
+
+    rows = [
+        (
+            place(READING, measure.name),
+            place(SAMPLE, measure.stored_as),
+            place(SAMPLE, _CREDIBLE.get(measure.name)),
+            measure.flag,
+            measure.bounds_per_kva,
+            *measure.bounds(settings),
+        )
+        for measure in PLAIN_MEASURES
+    ]
+    return np.array(rows, _RANGE)
 
 
 @compiled
 def screen(reading: Record, rating_kva: float, bounds: Record, sample: Record) -> None:
-    """Copy the fields of a reading into its sample. Needs no history."""
+    """Copy a reading's status and phases into its sample. Needs no history."""
     sample["flags"] = reading["flags"]
     sample["status"] = reading["status"]
     _screen_load(reading, rating_kva, bounds, sample)
     _screen_voltage(reading, bounds, sample)
-    _screen_temperatures(reading, bounds, sample)
-    highest_kw = bounds["max_load_pu"] * rating_kva
-    sample["ev_kw"] = _within(reading["ev_kw"], 0.0, highest_kw, sample, Flag.BAD_EV)
+
+
+@compiled
+def screen_plain(
+    reading: NDArray[np.float64], rating_kva: float, ranges: Records, sample: NDArray[np.float64]
+) -> int:
+    """Copy each plain measure from one row of `as_numbers` to another. Returns the flags."""
+    flags = 0
+    for index in range(len(ranges)):
+        valid = ranges[index]
+        value, scale = reading[valid["given_at"]], rating_kva if valid["per_kva"] else 1.0
+        too_low, too_high = value < valid["lowest"] * scale, value > valid["highest"] * scale
+        sample[valid["believed_at"]] = math.nan if too_low or too_high else value
+        if valid["credible_at"] != _NOWHERE:
+            sample[valid["credible_at"]] = math.nan if too_low else np.minimum(value, _CEILING_C)
+        if too_low or too_high:
+            flags |= valid["flag"]
+    return flags
 
 
 @compiled
@@ -69,11 +127,6 @@ def drop_hot_spot_below_oil(sample: Record, bounds: Record) -> None:
     if sample["measured_hot_spot_c"] < lowest_c:
         sample["measured_hot_spot_c"] = math.nan
         flag(sample, Flag.BAD_HOT_SPOT)
-
-
-@compiled
-def _credible_c(value_c: float, lowest_c: float) -> float:
-    return min(value_c, _CEILING_C) if value_c >= lowest_c else math.nan
 
 
 @compiled
@@ -128,30 +181,3 @@ def _screen_voltage(reading: Record, bounds: Record, sample: Record) -> None:
         sample["voltage_v"][phase] = _within(
             reading["voltage_v"][phase], lowest_v, highest_v, sample, Flag.BAD_VOLTAGE
         )
-
-
-@compiled
-def _screen_temperatures(reading: Record, bounds: Record, sample: Record) -> None:
-    lowest_c = bounds["min_temperature_c"]
-    sample["credible_ambient_c"] = _credible_c(reading["ambient_c"], lowest_c)
-    sample["credible_oil_c"] = _credible_c(reading["top_oil_c"], lowest_c)
-    sample["credible_hot_spot_c"] = _credible_c(reading["hot_spot_c"], lowest_c)
-    sample["credible_rise_c"] = _credible_c(
-        reading["hot_spot_rise_c"], -bounds["hot_spot_below_oil_c"]
-    )
-    sample["ambient_c"] = _within(
-        reading["ambient_c"], lowest_c, bounds["max_ambient_c"], sample, Flag.BAD_AMBIENT
-    )
-    sample["measured_top_oil_c"] = _within(
-        reading["top_oil_c"], lowest_c, bounds["max_top_oil_c"], sample, Flag.BAD_TOP_OIL
-    )
-    sample["measured_hot_spot_c"] = _within(
-        reading["hot_spot_c"], lowest_c, bounds["max_hot_spot_c"], sample, Flag.BAD_HOT_SPOT
-    )
-    sample["measured_rise_c"] = _within(
-        reading["hot_spot_rise_c"],
-        -bounds["hot_spot_below_oil_c"],
-        _HIGHEST_RISE_C,
-        sample,
-        Flag.BAD_HOT_SPOT,
-    )

@@ -5,8 +5,8 @@ A sensor is doubted only against its own history, so a new one is believed.
 
 import math
 
+from topoil.engine.state import Layout
 from topoil.jit import Record, compiled
-from topoil.processors.state import Layout
 
 _KNOWN_AFTER_CHANGES = 24
 _KNOWN_AFTER_H = 6.0

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from topoil.jit import Record, compiled
-from topoil.processors.sensors.inputs import extra_heat
+from topoil.models.thermal import Heat
+from topoil.processors.sensors.doubted_inputs import extra_heat
 from topoil.processors.sensors.learned import Expected, Learned
-from topoil.processors.thermal import Heat
 
 _SUNK_LIMITS = 2.0  # This many times the limit of an excess, below history, is not to be relied on.
 _ANY_EXCESS_C = 1e6

@@ -9,8 +9,9 @@ from typing import Any
 import orjson
 from pydantic import TypeAdapter, ValidationError
 
+from topoil.engine.engine import Engine
 from topoil.errors import InputError, StateError
-from topoil.processors.engine import Engine
+from topoil.processors.assembly import build_engine
 from topoil.schemas.base import faults_of
 from topoil.schemas.charging import Modelled
 from topoil.schemas.fleet import Fleet
@@ -18,7 +19,6 @@ from topoil.schemas.packing import require_version
 from topoil.schemas.settings import Settings
 from topoil.schemas.snapshot import Snapshot
 from topoil.schemas.tables import Table
-from topoil.streams.state.checkpoints import ENGINE_SECTIONS
 from topoil.streams.state.fleet import Listing, active_units
 
 VERSION = 1
@@ -53,7 +53,7 @@ class FleetState:
             raise StateError(
                 f"the state has settings of a later release ({faults_of(error)[0]}): upgrade topoil"
             ) from None
-        engine = Engine(self.fleet, settings, modelled)
+        engine = build_engine(self.fleet, settings, modelled)
         engine.restore(self.snapshot)
         return engine
 
@@ -63,7 +63,7 @@ class FleetState:
         return cls(
             [Listing(row=unit, filed=unit) for unit in engine.fleet.values()],
             engine.snapshot(),
-            settings.model_dump(mode="json", include=ENGINE_SECTIONS),
+            settings.model_dump(mode="json", include=engine.stored_settings),
         )
 
     @classmethod

@@ -27,9 +27,6 @@ from topoil.streams.state.repeats import RepeatFilter
 
 VERSION = 1
 RESTORE_ADVICE = "Restore an export with `topoil state import FILE --overwrite`"
-ENGINE_SECTIONS = {"thermal", "sensors", "alerts", "learning", "condition", "ranking"}
-"""The settings that state is kept with, so that it reads the same without them."""
-
 _KEY = re.compile(rb"(\d{1,9})/(\d{1,19})/(\w+)/(\d{1,9})/(\d{1,9})")
 
 

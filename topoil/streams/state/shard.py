@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from topoil.errors import StateError
-from topoil.processors.engine import Engine
+from topoil.processors.assembly import build_engine
 from topoil.schemas.charging import Modelled
 from topoil.schemas.readings import Batch
 from topoil.schemas.settings import Settings
@@ -19,7 +19,7 @@ from topoil.schemas.snapshot import Snapshot
 from topoil.schemas.tables import Outputs
 from topoil.schemas.times import SECOND_MS
 from topoil.streams.state import entries
-from topoil.streams.state.checkpoints import ENGINE_SECTIONS, RESTORE_ADVICE, Checkpoint
+from topoil.streams.state.checkpoints import RESTORE_ADVICE, Checkpoint
 from topoil.streams.state.entries import (
     Handover,
     Heartbeat,
@@ -59,9 +59,9 @@ class Shard:
     ) -> None:
         self.partition = partition
         self.ledger = checkpoint.ledger
-        self.ledger.settings = settings.model_dump(mode="json", include=ENGINE_SECTIONS)
         self.members = self.ledger.members
-        self.engine = Engine(self.members.fleet, settings, modelled)
+        self.engine = build_engine(self.members.fleet, settings, modelled)
+        self.ledger.settings = settings.model_dump(mode="json", include=self.engine.stored_settings)
         self.engine.restore(checkpoint.snapshot)
         self._settle_ms = round(settings.worker.settle_s * SECOND_MS)
         self._held = [checkpoint.held] if checkpoint.held else []

@@ -6,8 +6,9 @@ from pathlib import Path
 
 from topoil.errors import InputError
 from topoil.files.formats.network_models import network_of
-from topoil.processors.grid import Grid
-from topoil.processors.ranker import within
+from topoil.models.grid import Grid
+from topoil.processors.restoration.processor import Restoration
+from topoil.processors.restoration.ranking import within
 from topoil.processors.solving import models_of
 from topoil.schemas.ranking import Situation
 from topoil.schemas.settings import Settings
@@ -31,7 +32,7 @@ def live_situations(
     engine = state.engine(models_of(by_network))
     situations = {}
     for network, grid in by_network.items():
-        situation = engine.situation(network)
+        situation = engine.processor(Restoration).situation(network)
         situations[grid.name] = within(grid, situation)
         for bank in sorted(situation.outages.banks.difference(grid.banks)):
             log.warning("%s is off, but unranked: it is not in the model of %s", bank, network)

@@ -11,12 +11,12 @@ import faust
 import faust.app
 from faust.types import StreamT
 
+from topoil.models.grid import Grid
 from topoil.ops import metrics
 from topoil.ops.flood import FloodAlarm
 from topoil.ops.health import Duty, WorkerHealth
 from topoil.ops.server import serving
 from topoil.ops.stopping import STOP_SIGNALS, leave_at_once
-from topoil.processors.grid import Grid
 from topoil.processors.warmup import compile_engine
 from topoil.schemas.fleet import Fleet
 from topoil.schemas.settings import Settings

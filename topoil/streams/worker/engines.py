@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from topoil.errors import StateError
 from topoil.ops import metrics
-from topoil.processors.ranker import without_model
+from topoil.processors.restoration.ranking import without_model
 from topoil.schemas.packing import compressed
 from topoil.schemas.ranking import Request
 from topoil.schemas.settings import Settings

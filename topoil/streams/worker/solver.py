@@ -9,8 +9,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Generic, TypeVar
 
+from topoil.models.grid import Grid
 from topoil.ops import metrics
-from topoil.processors.grid import Grid
 from topoil.processors.solving import unanswered
 from topoil.schemas.charging import ShareRequest
 from topoil.schemas.ranking import Ranking, Request, Situation

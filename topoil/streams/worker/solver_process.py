@@ -6,7 +6,7 @@ import struct
 import sys
 from contextlib import suppress
 
-from topoil.processors.grid import PowerFlow
+from topoil.models.grid import PowerFlow
 from topoil.processors.solving import solve
 
 SIZE = struct.Struct("<Q")

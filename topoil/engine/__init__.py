@@ -1,0 +1,1 @@
+"""What runs the processors: their state tables, the roster, alerts, and the engine itself."""

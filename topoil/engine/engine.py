@@ -1,0 +1,244 @@
+"""The engine: runs a list of processors over the readings and events of some whole networks.
+
+It is deterministic, knows only the time that its input carries, and knows no processor by name.
+The worker, `replay` and the Python API all drive this one class.
+"""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from itertools import repeat
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from topoil.engine.alerts import AlertBook, latch_layouts
+from topoil.engine.context import Context
+from topoil.engine.processor import FirstStage, Processor, Rows
+from topoil.engine.roster import Roster
+from topoil.engine.state import UnitTables
+from topoil.schemas.charging import Modelled
+from topoil.schemas.events import Event, FleetChange
+from topoil.schemas.fleet import Fleet
+from topoil.schemas.outputs import Alert, UnitState
+from topoil.schemas.packing import later_release
+from topoil.schemas.readings import Batch, Records
+from topoil.schemas.settings import Settings
+from topoil.schemas.snapshot import Snapshot
+from topoil.schemas.tables import Answer, Job, Outputs, Table
+from topoil.schemas.times import NEVER
+
+_P = TypeVar("_P", bound=Processor)
+_STRAY = -1
+
+
+class Engine:
+    """The state of some units, and the processors that move it on."""
+
+    def __init__(
+        self,
+        first_stage: Callable[[Context], FirstStage],
+        processors: Sequence[type[Processor]],
+        fleet: Fleet,
+        settings: Settings,
+        modelled: Mapping[str, Modelled],
+    ) -> None:
+        kinds = [kind for each in processors for kind in each.alert_kinds]
+        state = UnitTables.joining([*(each.layouts for each in processors), latch_layouts(kinds)])
+        roster = Roster(state, settings.alerts)
+        self._state, self._roster = state, roster
+        self._alerts = AlertBook(kinds, state, roster)
+        self._context = context = Context(settings, modelled, state, roster, self._alerts)
+        self._processors = tuple(each(context) for each in processors)
+        context.enrol(self, [(FleetChange, self._change_fleet)])
+        for processor in self._processors:
+            context.enrol(processor, processor.handlers().items())
+        self._answer_handlers = {
+            job: handler
+            for processor in self._processors
+            for job, handler in processor.answer_handlers().items()
+        }
+        self._first_stage = first_stage(context)
+        self._ticked_ms = NEVER
+        self.set_fleet(fleet)
+
+    @property
+    def fleet(self) -> Fleet:
+        """The units that readings are accepted for."""
+        return self._roster.fleet
+
+    @property
+    def latest_ms(self) -> int:
+        """The time of the latest accepted reading, or `NEVER`."""
+        return self._context.latest_ms
+
+    @property
+    def stored_settings(self) -> set[str]:
+        """The sections of the settings that state is kept with, so that it reads the same."""
+        return {"alerts"}.union(*(each.stored_settings for each in self._processors))
+
+    def processor(self, kind: type[_P]) -> _P:
+        """One of the processors, to ask it what the `units` table does not say."""
+        return self._context.peer(kind)
+
+    def step(self, batch: Batch) -> Outputs:
+        """Take readings. For readings in order per unit, no result depends on the batching."""
+        readings, rows = batch.rows, self._rows_of(batch)
+        if (stray := rows == _STRAY).any():
+            self._context.outputs.strays = batch.take(stray)
+            readings, rows = readings[~stray], rows[~stray]
+        readings = np.ascontiguousarray(readings)
+        while (end := self._next_pause(readings, rows)) < len(rows):
+            if end:
+                self._follow(readings[:end], rows[:end])
+            readings, rows = readings[end:], rows[end:]
+            for processor in self._processors:
+                processor.on_pause(readings[0], int(rows[0]))
+        self._follow(readings, rows)
+        self._first_stage.report()
+        return self._outputs()
+
+    def apply(self, event: Event) -> Outputs:
+        """Take an event. One about a unit that is not in this engine's fleet changes nothing."""
+        if (unit := getattr(event, "unit", None)) is None or unit in self.fleet:
+            self._context.announce(event)
+        return self._outputs()
+
+    def tick(self, now_ms: int) -> Outputs:
+        """Let time pass."""
+        self._ticked_ms = now_ms
+        for processor in self._processors:
+            processor.on_tick(now_ms)
+        self._alerts.clear_retired(now_ms)
+        return self._outputs()
+
+    def settle(self) -> Outputs:
+        """Ask for the solves that are waiting to see whether more readings of their time come."""
+        for processor in self._processors:
+            processor.on_settle(max(self.latest_ms, self._ticked_ms))
+        return self._outputs()
+
+    def answered(self, job: Job, answer: Answer) -> Outputs:
+        """Take the answer to a request, and give what is to be published."""
+        self._answer_handlers[type(job)](job, answer)
+        return self._outputs()
+
+    def set_fleet(self, fleet: Fleet) -> None:
+        """Change the fleet. A unit that leaves it keeps its state, in case it returns."""
+        self._roster.set_fleet(fleet)
+        self._note_changed_units()
+
+    def last_times(self, batch: Batch) -> NDArray[np.int64]:
+        """For each row, the time of its unit's latest accepted reading, or `NEVER`."""
+        rows = np.array([self._state.row_of.get(unit, _STRAY) for unit in batch.units], np.int64)
+        times_ms = np.full(len(rows), NEVER)
+        times_ms[rows != _STRAY] = self._first_stage.latest_ms(self._state)[rows[rows != _STRAY]]
+        return times_ms[batch.rows["unit"]]  # type: ignore[no-any-return]
+
+    def summary(self, units: Sequence[str] | None = None) -> Table:
+        """The `units` table for the whole fleet, or for those of `units` that are in it."""
+        row_of = self._roster.row_of
+        wanted = row_of if units is None else units
+        rows = np.array([row_of[unit] for unit in wanted if unit in row_of], int)
+        columns = {**self._roster.columns(rows), "alerts": self._alerts.column(rows)}
+        for processor in self._processors:
+            columns |= processor.columns(rows)
+        published = {name: columns[name] for name in UnitState.model_fields if name in columns}
+        return Table("units", ("unit", "network"), published | columns)
+
+    def open_alerts(self) -> list[Alert]:
+        """The alerts that are open now."""
+        return self._alerts.standing()
+
+    def snapshot(self) -> Snapshot:
+        """A copy of all state. Units of the fleet are in it even before they have reported."""
+        state, kept = self._state, self._roster.active.copy()
+        kept[state.rows(state.notes)] = True
+        networks: dict[str, dict[str, object]] = {}
+        for processor in self._processors:
+            kept |= processor.remembers()
+            for network, saved in processor.save().items():
+                networks.setdefault(network, {}).update(saved)
+        rows = np.flatnonzero(kept)
+        units = self._roster.units[rows].tolist()
+        return Snapshot(units, state.read(rows), networks, dict(state.notes))
+
+    def restore(self, snapshot: Snapshot) -> None:
+        """Replace the state of the units and networks that `snapshot` holds."""
+        tables = self._state.conform(snapshot)
+        known = {key for processor in self._processors for key in processor.network_keys}
+        if unknown := sorted(set().union(*snapshot.networks.values()) - known):
+            raise later_release("the state", f"the part {unknown[0]!r} of a network")
+        self._state.write(self._make_room(snapshot), tables)
+        self._state.replace_notes(snapshot.units, snapshot.notes)
+        for processor in self._processors:
+            processor.load(snapshot.networks)
+        self._note_changed_units()
+
+    def release(self, units: Collection[str]) -> Snapshot:
+        """Give up the state of some units, for another engine to adopt."""
+        released = self.snapshot().select(units, ())
+        self._state.forget(self._state.rows(released.units))
+        self._state.replace_notes(released.units, {})
+        self._note_changed_units()
+        return released
+
+    def adopt(self, snapshot: Snapshot) -> Outputs:
+        """Take over released state, adding its totals to whatever has accrued here meanwhile."""
+        state = self._state
+        older = state.conform(snapshot)
+        rows = self._make_room(snapshot)
+        newer = state.read(rows)
+        swap = self._first_stage.latest_ms(older) >= self._first_stage.latest_ms(newer)
+        for name in newer:
+            newer[name][swap], older[name][swap] = older[name][swap], newer[name][swap]
+        merged = {name: state.layouts[name].merge(newer[name], older[name]) for name in newer}
+        for processor in self._processors:
+            processor.join(merged, older)
+        self._alerts.carry_over(merged, older, rows, self.latest_ms)
+        state.write(rows, merged)
+        for unit, notes in snapshot.notes.items():
+            state.notes[unit] = notes | state.notes.get(unit, {})
+        self._note_changed_units()
+        for processor in self._processors:
+            processor.on_adopt(rows)
+        return self._outputs()
+
+    def _next_pause(self, readings: Records, rows: Rows) -> int:
+        end = len(rows)
+        for processor in self._processors:
+            end = processor.pause_before(readings[:end], rows[:end])
+        return end
+
+    def _follow(self, readings: Records, rows: NDArray[np.int32]) -> None:
+        context, samples = self._context, self._first_stage.follow(readings, rows)
+        context.latest_ms = int(samples["time_ms"].max(initial=context.latest_ms))
+        for processor in self._processors:
+            processor.on_samples(samples)
+        context.outputs.alerts += self._alerts.take()
+
+    def _outputs(self) -> Outputs:
+        outputs, self._context.outputs = self._context.outputs, Outputs()
+        outputs.alerts += self._alerts.take()
+        return outputs
+
+    def _note_changed_units(self) -> None:
+        self._context.latest_ms = int(self._first_stage.latest_ms(self._state).max(initial=NEVER))
+        for processor in self._processors:
+            processor.on_fleet()
+
+    def _change_fleet(self, event: FleetChange) -> None:
+        fleet = {**self.fleet, **{unit.unit: unit for unit in event.units}}
+        for name in event.retire:
+            fleet.pop(name, None)
+        self.set_fleet(fleet)
+
+    def _rows_of(self, batch: Batch) -> NDArray[np.int32]:
+        row_of = self._roster.row_of
+        rows = np.array(list(map(row_of.get, batch.units, repeat(_STRAY))), np.int32)
+        return rows.take(batch.rows["unit"])
+
+    def _make_room(self, snapshot: Snapshot) -> Rows:
+        rows = self._state.rows(snapshot.units)
+        if len(self._state.units) > len(self._roster.units):
+            self._roster.set_fleet(self.fleet)
+        return rows

@@ -1,0 +1,1 @@
+"""Physics and statistics as plain functions, with no state and no I/O."""

@@ -1,0 +1,1 @@
+"""The sums behind EV charging: emissions, fair shares among sites, and the day-ahead plan."""

@@ -1,5 +1,0 @@
-"""Which off bank to restore first: the risk index of Hardowar et al., in expected customers."""
-
-from topoil.processors.risk.assessment import Assessment, assess
-
-__all__ = ["Assessment", "assess"]

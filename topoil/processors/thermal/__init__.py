@@ -1,0 +1,1 @@
+"""Each unit's best estimate of its temperatures, its aging, and its calibration."""
