@@ -4,7 +4,7 @@ import itertools
 
 import pytest
 
-from tests.support.alerts import Desk, at, changed, cleared, raised
+from tests.support.alerts import Desk, at, changed, cleared, doubted, raised
 from topoil.alerting.grouping import group
 from topoil.delivery.notices import Notifier
 from topoil.delivery.receipts import Receipts
@@ -83,3 +83,15 @@ def test_shelving_is_told_and_so_is_its_end_or_a_rise(watch):
 def test_a_ledger_from_a_newer_release_is_refused():
     with pytest.raises(StateError, match="newer topoil"):
         Receipts.read("hook", [b'{"version": 2, "receiver": "hook"}'], "topoil.delivered")
+
+
+def test_each_change_of_doubt_is_told_and_a_brief_confirmation_is_not_lost(watch):
+    alert = raised(severity="critical")
+    assert watch.look(0, doubted(alert)) == ["firing critical 1"]
+    assert watch.look(1, changed(alert, 1, "critical")) == ["firing critical 1"]
+    assert watch.look(2, doubted(changed(alert, 2, "critical"))) == ["firing critical 1"]
+    assert watch.look(3) == []
+    assert watch.look(4, changed(alert, 4, "critical"), cleared(alert, 4)) == [
+        "resolved critical 1",
+        "missed critical 1",
+    ]

@@ -4,6 +4,7 @@ import orjson
 import pytest
 from rich.console import Console
 
+from tests.support.alerts import doubted, raised
 from topoil.demo.board import Board
 from topoil.demo.view import screen
 from topoil.inputs.messages import take_messages
@@ -134,3 +135,15 @@ def test_the_tightest_caps_are_the_latest_of_the_banks_that_have_chargers():
 
 def test_an_empty_board_can_be_drawn():
     assert "Active alerts: 0" in drawn(Board(TOPICS), 80, 24)
+
+
+def test_a_doubted_unit_leads_the_hottest_with_both_figures():
+    pipeline = Pipeline()
+    pipeline.report(0, 80)
+    board = pipeline.board
+    board.units["V 38"] = board.units["V 38"].model_copy(update={"worst_hot_spot_c": 245})
+    board.take(TOPICS.alerts, doubted(raised("V 38")).model_dump_json().encode())
+    text = drawn(board, 120, 45)
+    first = text.partition("Hottest units")[2].splitlines()[2]
+    assert first.startswith("V 38") and "76 to 245" in first
+    assert "unconfirmed: 125 °C, limit 120 °C" in text

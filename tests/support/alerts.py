@@ -3,7 +3,7 @@
 from topoil.alerting.board import AlertBoard
 from topoil.engine.alerts import alert_id
 from topoil.schemas.events import AlertAction
-from topoil.schemas.outputs import Alert
+from topoil.schemas.outputs import UNCONFIRMED, Alert
 from topoil.schemas.settings import Settings
 from topoil.schemas.tables import Outputs
 from topoil.schemas.times import MINUTE_MS, to_datetime
@@ -37,6 +37,10 @@ def raised(unit="V 1", kind="hot_spot", minute=0, severity="warning", network="N
 def changed(alert, minute, severity):
     step = {"state": "changed", "time": to_datetime(at(minute)), "severity": severity}
     return alert.model_copy(update=step)
+
+
+def doubted(alert):
+    return alert.model_copy(update={"detail": UNCONFIRMED})
 
 
 def cleared(alert, minute=1000):

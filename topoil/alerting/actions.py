@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from topoil.schemas.alert_kinds import TELEMETRY_OUTAGE
 from topoil.schemas.events import AlertAction
 from topoil.schemas.incidents import Acknowledgement, Incident, Shelving
 from topoil.schemas.settings.alerting import AlertingSettings
@@ -12,11 +13,17 @@ SPREAD = 2
 
 
 def covers(action: AlertAction, incident: Incident) -> bool:
-    """Whether the incident is still the one that was acted on, and no worse."""
+    """Whether the incident is still the one that was acted on, and no worse.
+
+    Any later step of an alert is news, such as its becoming confirmed or unconfirmed. Only a
+    critical alert that eases to a warning stays covered.
+    """
     seen_at = action.seen_changed_at or action.time
     if incident.severity == "critical":
         return action.seen_severity != "warning" and seen_at >= incident.changed_at
-    if incident.kind == "telemetry_outage" and action.seen_count:
+    if incident.unit and action.seen_severity != "critical":
+        return seen_at >= incident.changed_at
+    if incident.kind == TELEMETRY_OUTAGE.name and action.seen_count:
         return seen_at >= incident.raised_at and incident.count <= SPREAD * action.seen_count
     return seen_at >= incident.raised_at
 

@@ -4,7 +4,7 @@ import logging
 from collections import defaultdict
 from datetime import datetime
 
-from topoil.alerting.actions import with_actions
+from topoil.alerting.actions import covers, with_actions
 from topoil.alerting.feeders import FeederKey, FeederMap
 from topoil.alerting.grouping import group
 from topoil.errors import InputError
@@ -99,6 +99,8 @@ class AlertBoard:
                 )
         if action.seen_severity == "warning" and incident.severity == "critical":
             raise InputError(f"incident {incident.id} has become critical: look at it again")
+        if action.seen_changed_at and not covers(action, incident):
+            raise InputError(f"incident {incident.id} has changed: look at it again")
         seen = {
             "seen_changed_at": incident.changed_at,
             "seen_severity": incident.severity,

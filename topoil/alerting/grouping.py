@@ -12,7 +12,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 
 from topoil.alerting.feeders import FeederKey, FeederMap
-from topoil.schemas.alert_kinds import BANK_OFF, FEEDER_TRIP, SILENT, TELEMETRY_OUTAGE, kind_named
+from topoil.alerting.wording import title_of
+from topoil.schemas.alert_kinds import BANK_OFF, FEEDER_TRIP, SILENT, TELEMETRY_OUTAGE
 from topoil.schemas.incidents import Incident
 from topoil.schemas.outputs import Alert
 from topoil.schemas.settings.alerting import AlertingSettings
@@ -57,7 +58,7 @@ def _lone(alert: Alert, feeder_map: FeederMap) -> Incident:
         id=alert.id,
         kind=alert.kind,
         severity=alert.severity,
-        title=f"{kind_named(alert.kind).title}: {alert.unit}",
+        title=title_of(alert),
         unit=alert.unit,
         network=alert.network,
         feeder=feeder.id if feeder else None,

@@ -126,6 +126,8 @@ def _print_incidents(incidents: list[Incident], args: Namespace, settings: Setti
 
 
 def _print_members(incident: Incident, settings: Settings) -> None:
+    from topoil.alerting.wording import advice_for
+
     if incident.alerts:
         print()
         print_table(
@@ -137,6 +139,8 @@ def _print_members(incident: Incident, settings: Settings) -> None:
         )
     if incident.unit is None:
         print(f"\n{incident.detail}.")
+    if advice := advice_for(incident):
+        print(f"\n{advice}")
 
 
 def _print_trail(trail: list[AlertAction], args: Namespace, settings: Settings) -> None:

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from topoil.alerting.wording import is_unconfirmed
+from topoil.schemas.alert_kinds import FEEDER_TRIP
 from topoil.schemas.incidents import Incident, Notice, NoticeState
 from topoil.schemas.outputs import Alert
 from topoil.schemas.times import to_datetime
@@ -23,7 +25,7 @@ class _Untold(NamedTuple):
 
 def is_worse(this: Incident | Alert, than: Incident | Alert | None) -> bool:
     """Whether someone who knows only `than` has yet to learn how bad `this` is."""
-    return than is None or (this.severity, than.severity) == ("critical", "warning")
+    return than is None or _gravity(this) > _gravity(than)
 
 
 def notice_of(incident: Incident, now_ms: int) -> Notice:
@@ -70,7 +72,7 @@ class Notifier:
             news += self._end(gone, incidents, now_ms)
         for name in self._waiting.keys() - open_ids:
             _, incident = self._waiting.pop(name)
-            if incident.kind == "feeder_trip" and not incident.count:  # The log has no trace of it.
+            if incident.kind == FEEDER_TRIP.name and not incident.count:  # It is not in the log.
                 news.append(_notice(incident, "resolved", now_ms, missed=True))
         missed = (each for each in self._missed(now_ms) if each.id not in self._said)
         return news + [_notice(each, "resolved", now_ms, missed=True) for each in missed]
@@ -126,11 +128,15 @@ class Notifier:
         return [each for each in self._grouper(cleared) if each.count] if cleared else []
 
 
+def _gravity(subject: Incident | Alert) -> tuple[bool, bool]:
+    return subject.severity == "critical", not is_unconfirmed(subject)
+
+
 def _gist(incident: Incident) -> tuple[object, ...]:
     """What is worth a new notice. A group's size counts each time it doubles or halves."""
     place = incident.network, incident.feeder
     size = incident.count.bit_length()
-    return incident.severity, incident.acknowledged, incident.shelved, place, size
+    return _gravity(incident), incident.acknowledged, incident.shelved, place, size
 
 
 def _notice(incident: Incident, state: NoticeState, now_ms: int, *, missed: bool = False) -> Notice:

@@ -10,9 +10,11 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
+from topoil.alerting.wording import finding_of, is_unconfirmed
 from topoil.demo.board import Board
+from topoil.schemas.alert_kinds import kind_named
 from topoil.schemas.charging import Cap
-from topoil.schemas.outputs import Alert, UnitState
+from topoil.schemas.outputs import UNCONFIRMED, Alert, UnitState
 from topoil.schemas.ranking import Benefit
 
 Show = Callable[[Mapping[str, int]], None]
@@ -25,6 +27,7 @@ _LINES_OVER_A_TABLE = 3
 _TABLES = 3  # and on a tall screen one more, of caps
 _TALL_LINES = 30
 _WIDE_COLUMNS = 100
+_APART_C = 1.0
 _STYLES = {"warning": "yellow", "critical": "bold red"}
 _SOURCES = {
     "model": "model",
@@ -61,7 +64,7 @@ def screen(board: Board, counts: Mapping[str, int], url: str, width: int, height
     spare = height - _FIXED_LINES - max(1, len(rejects))
     rows = max(1, spare // (_TABLES + tall) - _LINES_OVER_A_TABLE)
     wide, scored = width >= _WIDE_COLUMNS, board.restore_next()
-    units = sorted(board.units.values(), key=lambda unit: -(unit.hot_spot_c or 0))
+    units = sorted(board.units.values(), key=_worst_c, reverse=True)
     alerts = sorted(board.active.values(), key=_urgency)
     shown = f", the first {rows}" if len(alerts) > rows else ""
     return Group(
@@ -147,8 +150,8 @@ def _hottest(units: list[UnitState], *, wide: bool) -> Table:
             unit.unit,
             unit.feeder or "-",
             _number(None if unit.load_pu is None else 100 * unit.load_pu, 0),
-            _number(unit.top_oil_c),
-            _number(unit.hot_spot_c),
+            _heat(unit.top_oil_c, unit.worst_top_oil_c),
+            _hot_spot(unit),
             _number(unit.aging_factor),
             _SOURCES.get(unit.source or "", "-"),
         ]
@@ -161,7 +164,7 @@ def _caps_table(caps: list[tuple[Cap, UnitState]], rows: int) -> Group:
     table = _table(["unit", ">cap kW", ">vehicles", "limited by", "until", ">hot spot °C"])
     for cap, unit in caps[:rows]:
         cells = [cap.unit, _number(cap.cap_kw, 0), _number(cap.vehicles, 0), _limit(cap)]
-        table.add_row(*map(_line, [*cells, f"{cap.valid_until:%H:%M}", _number(unit.hot_spot_c)]))
+        table.add_row(*map(_line, [*cells, f"{cap.valid_until:%H:%M}", _hot_spot(unit)]))
     heading = _heading(f"Tightest EV caps, of {len(caps)} banks with chargers")
     return Group(heading, table, *[Text()] * (1 + max(0, rows - len(caps))))
 
@@ -178,24 +181,42 @@ def _limit(cap: Cap) -> str:
 def _alerts(alerts: list[Alert]) -> Table:
     table = _table(["unit", "network", "severity", "kind", "since", "at its last change"])
     for alert in alerts:
-        cells = [alert.kind.replace("_", " "), f"{alert.raised_at:%a %H:%M}", _measure(alert)]
+        cells = [
+            kind_named(alert.kind).label.lower(),
+            f"{alert.raised_at:%a %H:%M}",
+            _finding(alert),
+        ]
         place = map(_line, [alert.unit, alert.network or "-"])
         table.add_row(*place, _severity(alert.severity), *map(_line, cells))
     return table
 
 
-def _urgency(alert: Alert) -> tuple[bool, float]:
-    return alert.severity != "critical", -alert.raised_at.timestamp()
+def _urgency(alert: Alert) -> tuple[bool, int, float]:
+    return (
+        alert.severity != "critical",
+        -kind_named(alert.kind).urgency,
+        -alert.raised_at.timestamp(),
+    )
 
 
-def _measure(alert: Alert) -> str:
-    if alert.value is None:
-        return ""
-    if alert.kind == "overload":
-        return f"{alert.value:.0f} kVA, limit {_number(alert.limit, 0)}"
-    if alert.kind == "silent":
-        return f"{alert.value:.0f} min without a reading"
-    return f"{alert.value:.1f} °C, limit {_number(alert.limit, 0)}"
+def _finding(alert: Alert) -> str:
+    doubt = UNCONFIRMED if is_unconfirmed(alert) else ""
+    return ": ".join(filter(None, (doubt, finding_of(alert))))
+
+
+def _heat(best_c: float | None, worst_c: float | None) -> str:
+    """The best estimate, and up to the worst credible temperature where that differs."""
+    if best_c is None or worst_c is None or worst_c - best_c < _APART_C:
+        return _number(best_c)
+    return f"{best_c:.0f} to {worst_c:.0f}"
+
+
+def _hot_spot(unit: UnitState) -> str:
+    return _heat(unit.hot_spot_c, unit.worst_hot_spot_c)
+
+
+def _worst_c(unit: UnitState) -> float:
+    return unit.worst_hot_spot_c or unit.hot_spot_c or 0
 
 
 def _table(headings: list[str]) -> Table:

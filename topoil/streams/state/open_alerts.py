@@ -3,26 +3,28 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
-from topoil.schemas.outputs import Alert
+from topoil.schemas.outputs import UNCONFIRMED, Alert
 from topoil.streams.kafka.follower import Follower
 from topoil.streams.kafka.link import KafkaLink, Record
 
 
 async def replace_open_alerts(link: KafkaLink, alerts: Sequence[Alert]) -> None:
-    """Leave exactly these open. One that is there at the same severity keeps its last step."""
+    """Leave exactly these open. One that is there as grave and as sure keeps its last step."""
     topic = link.topics.open_alerts
     found = await Follower(topic).values(link)
     changes: dict[bytes, bytes | None] = dict.fromkeys(found)
     for alert in alerts:
         key = alert.id.encode()
-        if _severity(found.get(key)) == alert.severity:
+        if _agrees(found.get(key), alert):
             del changes[key]
         else:
             changes[key] = alert.model_dump_json().encode()
     await link.write(Record(topic, key, value) for key, value in changes.items())
 
 
-def _severity(value: bytes | None) -> str | None:
+def _agrees(value: bytes | None, alert: Alert) -> bool:
     with suppress(ValueError):
-        return Alert.model_validate_json(value or b"").severity
-    return None
+        known = Alert.model_validate_json(value or b"")
+        as_sure = (known.detail == UNCONFIRMED) == (alert.detail == UNCONFIRMED)
+        return known.severity == alert.severity and as_sure
+    return False

@@ -1,0 +1,40 @@
+"""An alert in words, from the row of its kind."""
+
+from topoil.schemas.alert_kinds import kind_named
+from topoil.schemas.incidents import Incident
+from topoil.schemas.outputs import UNCONFIRMED, Alert
+
+UNCONFIRMED_ADVICE = (
+    "It rests on a reading that topoil doubts but cannot rule out. "
+    "Treat it as real until someone has checked the unit."
+)
+
+
+def is_unconfirmed(alert: Alert | Incident) -> bool:
+    """Whether it rests on a doubted value."""
+    return alert.detail == UNCONFIRMED
+
+
+def title_of(alert: Alert) -> str:
+    """What is wrong and where, in one line."""
+    doubt = f" ({UNCONFIRMED})" if is_unconfirmed(alert) else ""
+    return f"{kind_named(alert.kind).title}{doubt}: {alert.unit}"
+
+
+def finding_of(alert: Alert) -> str:
+    """Its value and limit at its latest step. Empty if it has none to give."""
+    kind = kind_named(alert.kind)
+    if alert.value is None:
+        return ""
+
+    def figure(number: float | None) -> str:
+        return "-" if number is None else f"{round(number, 1):g} {kind.unit}".strip()
+
+    wording = "{value}" if kind.finding and alert.limit is None else kind.finding
+    return wording.format(value=figure(alert.value), limit=figure(alert.limit))
+
+
+def advice_for(incident: Incident) -> str:
+    """What to do first."""
+    doubt = UNCONFIRMED_ADVICE if is_unconfirmed(incident) else ""
+    return f"{doubt} {kind_named(incident.kind).advice}".strip()
