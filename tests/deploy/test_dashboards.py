@@ -88,8 +88,8 @@ def test_the_hottest_units_are_those_of_the_data(ask):
     board = DASHBOARDS["fleet"]
     (panel,) = [panel for panel in board["panels"] if panel["title"].startswith("Hottest units")]
     peaks = {}
-    for row in ask("SELECT unit, hot_spot_c FROM thermal"):
-        peaks[row["unit"]] = max(peaks.get(row["unit"], 0), row["hot_spot_c"])
+    for row in ask("SELECT unit, worst_hot_spot_c FROM thermal"):
+        peaks[row["unit"]] = max(peaks.get(row["unit"], 0), row["worst_hot_spot_c"])
     rows = ask(filled(panel["targets"][0]["query"], board))
     assert sorted(row["hot spot °C"] for row in rows) == sorted(peaks.values())[-20:]
     assert all(row["hot spot °C"] == peaks[row["unit"]] for row in rows)

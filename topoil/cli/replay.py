@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 
 _HOTTEST_SHOWN = 5
 _UNIT_COLUMNS = ("unit", "readings", "max_hot_spot_c", "aged_hours", "loss_of_life_pct")
+_WORST_EXPLAINED = """\
+The last column counts readings that topoil doubts but cannot rule out. Alerts and caps follow it,
+and aging does not. In alerts.csv, an alert that rests on such a reading is marked unconfirmed."""
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -103,6 +106,12 @@ def _print_summary(tally: Tally, replay: Replay) -> None:
     shown = ("rows", "accepted", "duplicates", "late", "rejected", "events", "alerts")
     print_table(shown, [[counts[name] for name in shown]])
     units = zip(*(replay.units[name].tolist() for name in _UNIT_COLUMNS), strict=True)
-    hottest = sorted((unit for unit in units if unit[1]), key=lambda unit: -unit[2])
+    doubted_c = replay.doubted_peaks_c
+    peaks = [(*unit, max(unit[2], doubted_c.get(unit[0], unit[2]))) for unit in units if unit[1]]
+    hottest = sorted(peaks, key=lambda unit: -unit[-1])[:_HOTTEST_SHOWN]
     print("\nHottest units")
-    print_table(_UNIT_COLUMNS, hottest[:_HOTTEST_SHOWN])
+    if all(unit[-1] == unit[2] for unit in hottest):
+        print_table(_UNIT_COLUMNS, [unit[:-1] for unit in hottest])
+    else:
+        print_table((*_UNIT_COLUMNS, "max_worst_hot_spot_c"), hottest)
+        print(f"\n{_WORST_EXPLAINED}")

@@ -12,6 +12,7 @@ _SHOWN = {
     "time": "latest reading",
     "readings": "readings",
     "hot_spot_c": "hot spot °C",
+    "worst_hot_spot_c": "at worst °C",
     "max_hot_spot_c": "highest °C",
     "aged_hours": "aged hours",
     "loss_of_life_pct": "life used %",

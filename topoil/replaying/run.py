@@ -22,7 +22,14 @@ from topoil.models.grid import Grid, PowerFlow
 from topoil.processors.assembly import build_engine
 from topoil.processors.solving import elements_of, models_of, solve
 from topoil.replaying.tally import RejectionReasons, Tally
-from topoil.schemas.events import ChargingRequest, Derating, Event, FleetChange, fleet_fault
+from topoil.schemas.events import (
+    ChargingRequest,
+    Correction,
+    Derating,
+    Event,
+    FleetChange,
+    fleet_fault,
+)
 from topoil.schemas.fleet import Fleet
 from topoil.schemas.intake import Intake, unknown_unit
 from topoil.schemas.readings import Batch
@@ -44,6 +51,7 @@ log = logging.getLogger(__name__)
 
 Item = Batch | RejectedRow | Event
 _MOMENT_MS = 10 * SECOND_MS
+_APART_C = 1.0
 
 
 class Gathered:
@@ -78,6 +86,8 @@ class Replay:
         self.engine = build_engine(fleet, settings, models_of(grids))
         self.units: Columns = {}
         """The `units` table, once the replay has run."""
+        self.doubted_peaks_c: dict[str, float] = {}
+        """Each unit's highest worst credible hot spot, of those well above the best estimate."""
         self._grids = grids
         self._flows = {network: PowerFlow(grid) for network, grid in grids.items()}
         self._settings = settings
@@ -141,12 +151,17 @@ class Replay:
                 self.tally.rows += len(item)
                 self._take(self.engine.step(item), readings)
             elif fault := _fault_in(item, self.engine.fleet):
-                self.tally.events_rejected += 1
-                row = RejectedRow(0, f"{fault} at that time", item.model_dump_json())
-                self._set_aside(row, TableSource("events"))
+                self._reject_event(item, f"{fault} at that time")
             else:
-                self.tally.events += 1
-                self._take(self.engine.apply(item), readings)
+                self._apply(item, readings)
+
+    def _apply(self, event: Event, readings: TableSource) -> None:
+        outputs = self.engine.apply(event)
+        if isinstance(event, Correction) and not outputs.corrections:
+            self._reject_event(event, f"unit {event.unit!r} has a correction as late as this one")
+        else:
+            self.tally.events += 1
+        self._take(outputs, readings)
 
     def _catch_up(self, readings: TableSource) -> None:
         """Let time pass up to the latest reading, answer what is waiting, and write it all."""
@@ -203,6 +218,7 @@ class Replay:
             self.tally.accepted += len(outputs.thermal)
             flags = Counter(outputs.thermal.columns["flags"].tolist())
             self.tally.flagged += sum(n for text, n in flags.items() if _drops_a_field(text))
+            self._note_doubted_peaks(outputs.thermal.columns)
         if outputs.strays:
             lines = outputs.strays.rows["origin"].tolist()
             for line, reading in zip(lines, reading_documents(outputs.strays), strict=True):
@@ -219,6 +235,16 @@ class Replay:
                 log.warning("%s at %s is unranked: %s", ranking.key, ranking.time, ranking.error)
         for job in outputs.requests:
             self._take(self.engine.answered(job, solve(job, self._flows, self._settings)), source)
+
+    def _note_doubted_peaks(self, thermal: Columns) -> None:
+        peaks_c, worst_c = self.doubted_peaks_c, thermal["worst_hot_spot_c"]
+        apart = worst_c - thermal["hot_spot_c"] >= _APART_C
+        for unit, value_c in zip(thermal["unit"][apart], worst_c[apart].tolist(), strict=True):
+            peaks_c[unit] = max(value_c, peaks_c.get(unit, value_c))
+
+    def _reject_event(self, event: Event, reason: str) -> None:
+        self.tally.events_rejected += 1
+        self._set_aside(RejectedRow(0, reason, event.model_dump_json()), TableSource("events"))
 
     def _reject_reading(self, row: RejectedRow, source: TableSource) -> None:
         self.tally.rejected += 1

@@ -31,6 +31,12 @@ _REQUEST_TIMEOUT_MS = 10_000
 _CACHED_UNITS = 2**18
 
 
+def event_message(event: Event) -> tuple[bytes, bytes]:
+    """Its key and value. All have one key, so they stay in order in a topic of many partitions."""
+    document = {"type": event.type} | event.model_dump(mode="json", exclude_defaults=True)
+    return b"events", orjson.dumps(document)
+
+
 class Publisher:
     """Made by `publishing`."""
 
@@ -64,9 +70,7 @@ class Publisher:
     def send_event(self, event: Event) -> None:
         """Send one event. The broker will hold it before any later reading is sent."""
         self._events_pending = True
-        document = {"type": event.type} | event.model_dump(mode="json", exclude_defaults=True)
-        # One key for all, so that they stay in order however many partitions the topic has.
-        self._send(self.topics.events, b"events", orjson.dumps(document))
+        self._send(self.topics.events, *event_message(event))
 
     def set_aside(self, row: RejectedRow, source: str) -> None:
         """Send a row of a file to the rejected topic."""

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from topoil.errors import StateError
 from topoil.processors.assembly import build_engine
 from topoil.schemas.charging import Modelled
+from topoil.schemas.events import ChargingRequest, Correction, Event
 from topoil.schemas.readings import Batch
 from topoil.schemas.settings import Settings
 from topoil.schemas.snapshot import Snapshot
@@ -41,6 +42,10 @@ class Effects:
     """Readings of units that were retired while they travelled, after their entry's offset."""
     touched: dict[str, None] = field(default_factory=dict)
     """Units whose row in the units topic may have changed."""
+    attended: list[str] = field(default_factory=list)
+    """Units that an operator's event was about. Someone is waiting to see their rows."""
+    outdated: list[tuple[int, Correction]] = field(default_factory=list)
+    """Corrections that came too late to change anything, after their entry's offset."""
     overdue: list[str] = field(default_factory=list)
     """Units that go on without the state that they were waiting for."""
     changed: bool = False
@@ -91,10 +96,7 @@ class Shard:
                 self._admit(self.ledger.marks.new_readings(entry, self._last_times))
             case RoutedEvent():
                 if self.ledger.marks.is_new(entry):
-                    self._step()
-                    self._emit(self.engine.apply(entry.event))
-                    if (unit := getattr(entry.event, "unit", "")) in self.engine.fleet:
-                        self._effects.touched[unit] = None
+                    self._take_event(entry.event)
             case Heartbeat():
                 self._beat(entry)
             case Placements():
@@ -106,6 +108,17 @@ class Shard:
                     "state was imported at this point, but this worker holds none of it. Start "
                     f"it again. If that does not help, the import did not finish. {RESTORE_ADVICE}"
                 )
+
+    def _take_event(self, event: Event) -> None:
+        self._step()
+        self._emit(outputs := self.engine.apply(event))
+        if (unit := getattr(event, "unit", "")) not in self.engine.fleet:
+            return
+        self._effects.touched[unit] = None
+        if isinstance(event, Correction) and not outputs.corrections:
+            self._effects.outdated.append((self.ledger.next_offset - 1, event))
+        elif not isinstance(event, ChargingRequest):
+            self._effects.attended.append(unit)
 
     def _admit(self, batch: Batch) -> None:
         """Queue readings for the next step, except those whose unit's state is not here."""

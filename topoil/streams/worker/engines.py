@@ -146,6 +146,7 @@ class Engines:
             raise StateError(f"{place}, offset {offset}: {error}") from None
         owned.changed |= effects.changed
         owned.refresher.touch(effects.touched)
+        owned.refresher.hurry(effects.attended)
         for outputs in effects.outputs:
             owned.refresher.note(outputs)
         effects.outputs += self._ask(owned, effects)

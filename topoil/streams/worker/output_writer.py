@@ -64,7 +64,9 @@ class OutputWriter:
                 Record(topics.by_network, None, encode(handover), home)
                 for home, handover in effects.handovers
             )
-            rejects += _unclaimed(effects, topics.by_network, partition)
+            rejects += _unused(effects, topics.by_network, partition)
+            for unit in effects.attended:
+                self._store_at_ms.pop(unit, None)
         await self._deliver(tables, messages, rejects)
         metrics.APPLIED.inc(applied)
         metrics.ALERTS.inc(sum(message.topic == topics.alerts for message in messages))
@@ -118,7 +120,11 @@ class OutputWriter:
             )
 
 
-def _unclaimed(effects: Effects, topic: str, partition: int) -> Iterator[Rejected]:
+def _unused(effects: Effects, topic: str, partition: int) -> Iterator[Rejected]:
+    for offset, event in effects.outdated:
+        original = event.model_dump_json().encode()
+        reason = f"unit {event.unit!r} has a correction as late as this one"
+        yield reject(original, reason, topic, wall_ms(), partition=partition, offset=offset)
     for offset, batch in effects.unclaimed:
         for document in reading_documents(batch):
             original, reason = orjson.dumps(document), unknown_unit(document["unit"])
