@@ -5,6 +5,7 @@ import io
 import json
 import signal
 import sqlite3
+import time
 import urllib.parse
 from contextlib import closing
 from pathlib import Path
@@ -13,6 +14,7 @@ import jsonschema
 import pytest
 from openapi_spec_validator import validate
 
+from tests.support.alerts import raised
 from tests.support.console import ODD_NAMES, POST_HEADERS, Console, live_town
 from tests.support.services import eventually
 from topoil.console.openapi import openapi_text
@@ -63,6 +65,8 @@ def test_a_shift_at_the_console(tansu, prefix, tmp_path):
         look_at_the_fleet(api, town)
         look_at_the_network(api, town)
         ask_badly(api, town)
+        correct_a_unit(api, town)
+        meet_what_is_unknown(api, town)
         incident = deal_with_a_hot_unit(api, town)
         for probe in ("/healthz", "/readyz"):
             assert api.check(probe, "get", town.console.request(probe)) == {"status": "ok"}
@@ -74,6 +78,7 @@ def test_a_shift_at_the_console(tansu, prefix, tmp_path):
         town.worker.kill()
         eventually(lambda: api.get("status")["stale_reason"] == "No worker is running")
         assert all(row["stale"] for row in api.get("units")["rows"])
+        assert "no worker" in api.post("corrections/aging", 503, unit="far", aged_hours=1)["error"]
         assert api.post("alerts/actions", alert=incident, action="unshelve")["shelved"] is None
         town.console.stop()
         with Console(tmp_path / "again.log", "--kafka", tansu, "--prefix", prefix, *QUICK) as again:
@@ -167,13 +172,50 @@ def ask_badly(api, town):
     assert "no open" in api.post("alerts/actions", 404, alert="x", action="acknowledge")["error"]
 
 
+def correct_a_unit(api, town):
+    unit = ODD_NAMES[1]
+    ahead = {"type": "aging", "time": time.time() + 120, "unit": unit, "aged_hours": 9, "by": "erp"}
+    town.pipeline.send([ahead], "events")
+    eventually(lambda: api.get("unit", id=unit)["state"]["aging_corrected_by"])
+    state = api.post("corrections/aging", unit=unit, aged_hours=500, by="Ana", note="<b>")
+    assert (state["aged_hours"], state["aging_corrected_by"]) == (pytest.approx(500), "Ana")
+    for word, faulty in (("faulty", "oil"), ("sound", "")):
+        state = api.post("corrections/sensor", unit=unit, sensor="oil", state=word)
+        assert (state["faulty_sensors"], state["sensors_marked_by"]) == (faulty, "console")
+    past = api.get("corrections", unit=unit)["corrections"]
+    assert [row["state"] or row["aged_hours"] for row in past] == [500, 9, "sound", "faulty"]
+    assert (past[0]["previous_aged_hours"], past[0]["note"]) == (pytest.approx(9), "<b>")
+
+    for route, status, cause, fields in [
+        ("sensor", 404, "there is no unit 'T9'", {"unit": "T9", "sensor": "oil", "state": "sound"}),
+        ("sensor", 400, "sensor: should be 'oil'", {"sensor": "gas", "state": "faulty"}),
+        ("aging", 400, "aged_hours: should be greater", {"aged_hours": -1}),
+        ("aging", 400, "aged_hours: should be a valid number", {"aged_hours": True}),
+    ]:
+        assert cause in api.post(f"corrections/{route}", status, **{"unit": unit} | fields)["error"]
+
+
+def meet_what_is_unknown(api, town):
+    """A kind and a column from a processor that the console has not heard of."""
+    row = town.pipeline.latest("units")["far"] | {"unit": "new", "oil_level_pct": 12.5}
+    alert = raised("new", "low_oil")
+    town.pipeline.send([row], "units")
+    town.pipeline.send([alert.model_dump(mode="json")], "open_alerts", key=alert.id.encode())
+    eventually(lambda: api.get("units", q="new")["total"])
+    (incident,) = eventually(lambda: api.get("unit", id="new")["incidents"])
+    assert incident["title"] == "Low oil: new"
+    assert api.get("unit", id="new")["state"]["oil_level_pct"] == 12.5
+    kinds = {kind["name"]: kind for kind in api.get("alert-kinds")["kinds"]}
+    assert "low_oil" not in kinds and kinds["overload"]["unit"] == "kVA"
+
+
 def deal_with_a_hot_unit(api, town):
     town.send("far", load_kva=900, top_oil_c=100, hot_spot_c=150)
 
-    def raised():
+    def hot():
         return [it for it in api.get("alerts")["incidents"] if it["kind"] == "hot_spot"]
 
-    name = eventually(raised)[0]["id"]
+    name = eventually(hot)[0]["id"]
 
     def act(status=200, **fields):
         return api.post("alerts/actions", status, alert=name, **fields)

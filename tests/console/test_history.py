@@ -80,3 +80,14 @@ def test_a_store_that_is_not_there_is_named(sections):
 def test_a_server_that_is_down_is_named(closed_port):
     with pytest.raises(ServiceError, match="cannot reach InfluxDB"):
         read({"influx": {"url": f"http://127.0.0.1:{closed_port}"}}, ("x", 0, 1))
+
+
+def test_rows_from_before_the_worst_figures_were_kept_have_none(sections):
+    store(thermal("old", [70, 71]), **sections)
+    assert read(sections, ("old", 0, 9000))[0].worst_hot_spot_c == [None, None]
+    newer = thermal("new", [50, 51])
+    worst = {"worst_hot_spot_c": np.array([50.0, 245])}
+    store(Table(newer.name, newer.keys, newer.columns | worst), **sections)
+    old, new = read(sections, ("old", 0, 9000), ("new", 0, 9000))
+    assert (old.hot_spot_c, old.worst_hot_spot_c) == ([70, 71], [None, None])
+    assert (new.hot_spot_c, new.worst_hot_spot_c) == ([50, 51], [50, 245])

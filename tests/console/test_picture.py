@@ -208,3 +208,24 @@ def test_the_feed_waits_for_kafka_and_for_topics_and_outlives_both(message, monk
         following.cancel()
 
     asyncio.run(story())
+
+
+def test_a_unit_stands_by_its_worst_credible_temperature(message):
+    picture = live_picture()
+    for name, best_c, worst_c, left_min in (
+        ("warm", 110, 110, 30),
+        ("doubted", 50, 245, None),
+        ("earlier release", 115, None, None),
+    ):
+        heat = {"hot_spot_c": best_c, "worst_hot_spot_c": worst_c, "time_to_limit_min": left_min}
+        picture.take(TOPICS.units, name.encode(), message(name, network="N", **heat), at(0))
+    fleet, stale = picture.fleet, picture.stale(at(0))
+    hottest = fleet.rows(fleet.hottest(3), stale)
+    assert [(row.hot_spot_c, row.worst_hot_spot_c, row.margin_c) for row in hottest] == [
+        (50, 245, -125),
+        (115, 115, 5),
+        (110, 110, 10),
+    ]
+    assert [row.unit for row in fleet.rows(fleet.closest(2), stale)] == ["doubted", "warm"]
+    (network,) = picture.networks(set())
+    assert (network.max_hot_spot_c, network.over_limit) == (245, ["doubted"])

@@ -121,6 +121,10 @@ def test_roles_passwords_and_tokens(keeper, monkeypatch):
         for viewer in (basic("bo"), bearer):
             assert (await (await status(viewer)).json())["role"] == "viewer"
             assert "operator role" in await (await act(client, POST_HEADERS | viewer)).text()
+        for path in ("/api/v1/corrections/sensor", "/api/v1/corrections/aging"):
+            as_viewer = await client.post(path, headers=POST_HEADERS | basic("bo"))
+            assert "operator role" in await as_viewer.text()
+            assert (await client.post(path, json={}, headers=basic("ana"))).status == 403
         garbled = [{"Authorization": text} for text in ("Basic é", "Bearer ", "Bearer x")]
         for wrong in (basic("ana", "wrong"), basic("scada", ""), *garbled):
             assert (await status(wrong)).status == 401, wrong

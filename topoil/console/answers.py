@@ -4,10 +4,12 @@ from typing import Literal
 
 from pydantic import ConfigDict, Field
 
+from topoil.schemas import outputs
+from topoil.schemas.alert_kinds import AlertKind
 from topoil.schemas.base import Time
 from topoil.schemas.charging import Cap, Plan
 from topoil.schemas.incidents import Incident
-from topoil.schemas.outputs import Output, UnitState
+from topoil.schemas.outputs import Output
 from topoil.schemas.ranking import Benefit, Unranked
 from topoil.schemas.readings import StatusName
 
@@ -89,11 +91,14 @@ class Row(ResponseModel):
     load_pu: float | None
     top_oil_c: float | None
     hot_spot_c: float | None
+    worst_top_oil_c: float | None
+    worst_hot_spot_c: float | None
     hot_spot_limit_c: float
     margin_c: float | None
-    """The limit less the hot spot."""
+    """The limit less the worst credible hot spot."""
     hot_spot_1h_c: float | None
     time_to_limit_min: float | None
+    """0 once a worst credible temperature is at its limit."""
     aging_factor: float | None
     loss_of_life_pct: float
     condition_score: float
@@ -132,6 +137,7 @@ class Overview(ResponseModel):
     """The most urgent that are not shelved, each with its first alerts."""
     incident_total: int
     hottest: list[Row]
+    """By the worst credible hot spot."""
     closest: list[Row]
     """Those forecast to reach a limit, soonest first, and then by margin."""
     restore: list[Ranked]
@@ -143,6 +149,12 @@ class Units(ResponseModel):
 
     total: int
     rows: list[Row]
+
+
+class UnitState(outputs.UnitState):
+    """The latest state of one unit, with any further columns that its worker publishes."""
+
+    model_config = ConfigDict(extra="allow")
 
 
 class UnitDetail(ResponseModel):
@@ -171,8 +183,39 @@ class History(ResponseModel):
     top_oil_c: list[float | None]
     hot_spot_c: list[float | None]
     aging_factor: list[float | None]
+    worst_top_oil_c: list[float | None]
+    worst_hot_spot_c: list[float | None]
+    """Both are null in rows from a release that did not keep them."""
     cap: CapHistory
     source: Literal["influxdb", "sqlite"]
+
+
+class Correction(ResponseModel):
+    """What an operator put right about a unit."""
+
+    time: Time
+    subject: str
+    """`aged_hours`, or a sensor, such as `oil_sensor`."""
+    state: str | None
+    """What a sensor was marked: faulty or sound."""
+    aged_hours: float | None
+    previous_aged_hours: float | None
+    by: str | None
+    note: str | None
+
+
+class Corrections(ResponseModel):
+    """A unit's stored corrections, newest first."""
+
+    corrections: list[Correction]
+
+
+class AlertKinds(ResponseModel):
+    """What to say of each kind of incident. One that is not listed goes by its name."""
+
+    kinds: list[AlertKind]
+    unconfirmed_advice: str
+    """What to say of an alert whose `detail` is "unconfirmed"."""
 
 
 class Incidents(ResponseModel):
@@ -205,6 +248,9 @@ class NetworkRow(ResponseModel):
     feeders_out: list[str]
     max_load_pu: float | None
     max_hot_spot_c: float | None
+    """The highest of its units' worst credible hot spots."""
+    over_limit: list[str]
+    """The units whose worst credible hot spot or top oil is at its limit or over."""
     risk: float | None
     """From its latest ranking."""
     modelled: bool

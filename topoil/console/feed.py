@@ -9,11 +9,12 @@ from aiokafka.errors import KafkaError
 from topoil.clock import wall_ms
 from topoil.console.picture import Picture
 from topoil.errors import ServiceError
-from topoil.schemas.events import AlertAction
+from topoil.schemas.events import AlertAction, Event
 from topoil.schemas.settings import Settings
-from topoil.streams.kafka.actions import record_action
+from topoil.streams.kafka.actions import action_record
 from topoil.streams.kafka.follower import Follower
-from topoil.streams.kafka.link import KafkaLink, open_link
+from topoil.streams.kafka.link import KafkaLink, Record, open_link
+from topoil.streams.kafka.publisher import event_message
 from topoil.streams.kafka.topics import Topics, partition_counts
 
 log = logging.getLogger(__name__)
@@ -34,6 +35,7 @@ class Feed:
     def __init__(self, settings: Settings) -> None:
         self.picture = Picture(settings)
         self._settings = settings
+        self._topics = Topics(settings.kafka.prefix)
         self._name = f"Kafka at {settings.kafka.brokers}"
         self._reader: _PictureReader | None = None
 
@@ -54,15 +56,22 @@ class Feed:
 
     async def record(self, action: AlertAction) -> None:
         """Return once Kafka has an action, and the picture shows it."""
+        await self._write(action_record(action, self._topics), "action")
+
+    async def send(self, event: Event) -> None:
+        """Return once Kafka has an event for the workers."""
+        await self._write(Record(self._topics.events, *event_message(event)), "event")
+
+    async def _write(self, record: Record, what: str) -> None:
         reader = self._reader
         if reader is None:
-            raise ServiceError(f"the action was not recorded: {self.picture.freshness.fault}")
+            raise ServiceError(f"the {what} was not recorded: {self.picture.freshness.fault}")
         try:
             async with asyncio.timeout(_ANSWER_S):
-                await record_action(reader.link, self._settings, action)
+                await reader.link.write([record])
                 await reader.next_round()
         except (TimeoutError, KafkaError) as error:
-            cause = f"{self._name} has not confirmed the action: look again before repeating it"
+            cause = f"{self._name} has not confirmed the {what}: look again before repeating it"
             raise ServiceError(cause) from error
 
     async def _follow(self) -> None:
@@ -89,7 +98,7 @@ class Feed:
                 picture.freshness.fault = f"{self._name} does not answer"
 
     async def _partition_counts(self, picture: Picture) -> dict[str, int]:
-        names = Topics(self._settings.kafka.prefix)
+        names = self._topics
         counts = await asyncio.to_thread(partition_counts, self._settings)
         for topic in (*picture.topics, names.by_network, names.readings, names.rejected):
             if topic not in counts:

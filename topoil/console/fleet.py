@@ -8,12 +8,12 @@ from typing import Any, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from topoil.console.answers import CapRow, Row
+from topoil.console.answers import CapRow, Row, UnitState
 from topoil.console.columns import Columns, Rows, searchable
 from topoil.console.questions import Column, UnitFilter
 from topoil.files.csv_output import write_columns
+from topoil.schemas.alert_kinds import SILENT
 from topoil.schemas.charging import Cap
-from topoil.schemas.outputs import UnitState
 from topoil.schemas.times import NEVER, to_datetime, to_ms
 
 Mask = NDArray[np.bool_]
@@ -29,7 +29,7 @@ _UNIT_KINDS: dict[str, type] = {
     **dict.fromkeys((*_TEXTS, "search", "message"), object),
     **dict.fromkeys((*_NUMBERS, "margin_c", "cap_kw", "carried_pu"), float),
     **dict.fromkeys(("time", "switched_ms", "carried_ms"), np.int64),
-    **dict.fromkeys(("silent", "off", "closed"), bool),
+    **dict.fromkeys(("silent", "off", "closed", "over_limit"), bool),
 }
 _CAP_KINDS: dict[str, type] = {
     **dict.fromkeys(("unit", "search", "message"), object),
@@ -50,10 +50,10 @@ class FleetTable:
         time_ms = to_ms(state.time) if state.time else NEVER
         values: dict[str, Any] = {name: getattr(state, name) or "" for name in _TEXTS}
         values |= {name: getattr(state, name) for name in _NUMBERS}
+        values |= _worst(state)
         values |= {
             "time": time_ms,
-            "margin_c": _margin_c(state),
-            "silent": "silent:" in state.alerts,
+            "silent": f" {SILENT.name}:" in f" {state.alerts}",
             "off": state.status == "bankOff",
             "search": searchable(state.unit, state.network, state.feeder),
             "message": message,
@@ -88,8 +88,8 @@ class FleetTable:
         return rows[np.lexsort((units.ranks("unit")[rows], keys))]
 
     def hottest(self, count: int) -> Rows:
-        """The units with the highest hot spots."""
-        return self._heard(np.argsort(-self.units["hot_spot_c"], kind="stable"))[:count]
+        """The units with the highest worst credible hot spots."""
+        return self._heard(np.argsort(-self.units["worst_hot_spot_c"], kind="stable"))[:count]
 
     def closest(self, count: int) -> Rows:
         """The units that will reach a limit soonest, and then those with the least margin."""
@@ -161,8 +161,22 @@ def as_csv(columns: Mapping[str, NDArray[Any]]) -> bytes:
     return text.getvalue().encode("utf-8-sig")
 
 
-def _margin_c(state: UnitState) -> float:
-    return math.nan if state.hot_spot_c is None else state.hot_spot_limit_c - state.hot_spot_c
+def _worst(state: UnitState) -> dict[str, Any]:
+    """How a unit stands at worst. Of a message from an earlier release, by its one estimate."""
+    top_oil_c = _highest(state.top_oil_c, state.worst_top_oil_c)
+    hot_spot_c = _highest(state.hot_spot_c, state.worst_hot_spot_c)
+    over_limit = hot_spot_c >= state.hot_spot_limit_c or top_oil_c >= state.top_oil_limit_c
+    return {
+        "worst_top_oil_c": top_oil_c,
+        "worst_hot_spot_c": hot_spot_c,
+        "margin_c": state.hot_spot_limit_c - hot_spot_c,
+        "over_limit": over_limit,
+        "time_to_limit_min": 0 if over_limit else state.time_to_limit_min,
+    }
+
+
+def _highest(*values: float | None) -> float:
+    return max((value for value in values if value is not None), default=math.nan)
 
 
 def _present(value: Any) -> Any:

@@ -3,6 +3,7 @@
 import asyncio
 import math
 import sqlite3
+from collections.abc import Container
 from contextlib import closing
 from http import HTTPStatus
 from pathlib import Path
@@ -12,16 +13,17 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from topoil.console.answers import CapHistory, History
+from topoil.console.answers import CapHistory, Correction, History
 from topoil.errors import ServiceError
 from topoil.schemas.settings import Settings
 from topoil.schemas.settings.sinks import InfluxSettings
-from topoil.storage.lines import stored_text
+from topoil.schemas.times import to_datetime
+from topoil.storage.lines import original_text, stored_text
 
 BUCKETS = 400
 """A longer series is cut into so many spans, of which each keeps its peaks."""
 
-_MOST_ROWS = 200_000
+_END_OF_TIME_MS = 2**42
 _MOST_BYTES = 2**26
 _MS_NS = 1_000_000
 _LOCK_WAIT_S = 2
@@ -32,18 +34,28 @@ class _Series(NamedTuple):
     table: str
     fields: tuple[str, ...]
     only: str = ""
+    most_rows: int = 200_000
 
-    def statement(self) -> str:
+    def statement(self, absent: Container[str] = ()) -> str:
         """The query, which reads the same in InfluxQL and SQL. Values are bound, never pasted."""
+        fields = ", ".join("NULL" if name in absent else f'"{name}"' for name in self.fields)
         return (
-            f"SELECT time, {', '.join(self.fields)} FROM {self.table} "
+            f"SELECT time, {fields} FROM {self.table} "
             f"WHERE unit = $unit AND time >= $start AND time <= $stop{self.only} "
-            f"ORDER BY time DESC LIMIT {_MOST_ROWS}"
+            f"ORDER BY time DESC LIMIT {self.most_rows}"
         )
 
 
-_THERMAL = _Series("thermal", ("load_pu", "top_oil_c", "hot_spot_c", "aging_factor"))
+_THERMAL = _Series(
+    "thermal",
+    ("load_pu", "top_oil_c", "hot_spot_c", "aging_factor", "worst_top_oil_c", "worst_hot_spot_c"),
+)
 _CAPS = _Series("caps", ("cap_kw",), " AND kind = 'bank'")
+_CORRECTIONS = _Series(
+    "corrections",
+    ("subject", "state", "aged_hours", "previous_aged_hours", "by", "note"),
+    most_rows=100,
+)
 
 
 class Archive:
@@ -65,6 +77,14 @@ class Archive:
             cap=CapHistory(**_listed(caps[peaks(-caps[:, 1:])], _CAPS)),
             source="influxdb" if isinstance(self._store, _InfluxSource) else "sqlite",
         )
+
+    async def corrections(self, unit: str) -> list[Correction]:
+        """A unit's latest corrections, newest first. Raises `ServiceError`."""
+        rows = await self._store.select(_CORRECTIONS, unit, 0, _END_OF_TIME_MS)
+        return [
+            Correction(time=to_datetime(time), **dict(zip(_CORRECTIONS.fields, cells, strict=True)))
+            for time, *cells in rows
+        ]
 
     async def close(self) -> None:
         """Close any connections."""
@@ -117,7 +137,11 @@ class _InfluxSource:
             raise ServiceError(f"{self._name} does not answer InfluxQL: check influx.url") from None
         if "error" in result:
             raise ServiceError(f"{self._name}: {result['error']}")
-        return [row for found in result.get("series", ()) for row in found["values"]]
+        return [
+            [original_text(cell) if isinstance(cell, str) else cell for cell in row]
+            for found in result.get("series", ())
+            for row in found["values"]
+        ]
 
 
 class _SqliteSource:
@@ -139,6 +163,6 @@ class _SqliteSource:
     def _select(self, series: _Series, bound: dict[str, Any]) -> list[_Cells]:
         address = f"{self._path.resolve().as_uri()}?mode=ro"
         with closing(sqlite3.connect(address, _LOCK_WAIT_S, uri=True)) as db:
-            if not db.execute("SELECT 1 FROM pragma_table_info(?)", [series.table]).fetchone():
-                return []
-            return db.execute(series.statement(), bound).fetchall()
+            names = db.execute("SELECT name FROM pragma_table_info(?)", [series.table]).fetchall()
+            absent = set(series.fields) - {name for (name,) in names}  # as from an earlier release
+            return db.execute(series.statement(absent), bound).fetchall() if names else []

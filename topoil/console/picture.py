@@ -6,12 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from topoil.alerting.board import AlertBoard
-from topoil.console.answers import NetworkRow, Ranked, UnrankedBank
+from topoil.console.answers import NetworkRow, Ranked, UnitState, UnrankedBank
 from topoil.console.fleet import FleetTable, Mask
 from topoil.console.freshness import Freshness
 from topoil.schemas.charging import Cap, Plan
 from topoil.schemas.incidents import Incident
-from topoil.schemas.outputs import UnitState
 from topoil.schemas.ranking import Ranking, across_networks
 from topoil.schemas.settings import Settings
 from topoil.schemas.times import MINUTE_MS, NEVER, SECOND_MS, to_ms
@@ -109,7 +108,8 @@ class Picture:
                 banks_off=int(units["off"][rows].sum()),
                 feeders_out=list(ranking.feeders_out) if ranking else [],
                 max_load_pu=highest("load_pu", name),
-                max_hot_spot_c=highest("hot_spot_c", name),
+                max_hot_spot_c=highest("worst_hot_spot_c", name),
+                over_limit=sorted(units["unit"][rows[units["over_limit"][rows]]]),
                 risk=ranking.risk if ranking else None,
                 modelled=name in modelled,
             )

@@ -4,7 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from topoil.schemas.base import MAX_NAME_LENGTH, Contract, Name
+from topoil.schemas.base import MAX_NAME_LENGTH, Contract, Name, Time
+from topoil.schemas.flags import SensorName
 from topoil.schemas.outputs import Severity
 
 MOST_ROWS = 1000
@@ -33,6 +34,8 @@ Column = Literal[
     "grade",
     "cap_kw",
     "alerts",
+    "worst_top_oil_c",
+    "worst_hot_spot_c",
 ]
 
 
@@ -86,10 +89,15 @@ class OneNetwork(Contract):
     name: Name
 
 
-class Span(Contract):
-    """A stretch of one unit's history."""
+class UnitPast(Contract):
+    """One unit's past."""
 
     unit: Name
+
+
+class Span(UnitPast):
+    """A stretch of one unit's history."""
+
     hours: float = Field(24, gt=0, le=MOST_HOURS)
     """How far back from the unit's newest reading."""
 
@@ -107,12 +115,37 @@ class Action(Contract):
     """Who acts. It counts only on a console without authentication."""
     seen_severity: Severity | None = None
     """As the operator saw it. If it has become critical since, the action is refused."""
+    seen_changed_at: Time | None = None
+    """Its `changed_at` as the operator saw it. If there is news since, the action is refused."""
 
     @model_validator(mode="after")
     def _shelving_is_limited(self) -> Self:
         if (self.action == "shelve") != (self.minutes is not None):
             raise ValueError("minutes goes with shelve, which needs it, and with no other action")
         return self
+
+
+class UnitChange(Contract):
+    """What an operator puts right about a unit."""
+
+    unit: Name
+    note: str | None = Field(None, max_length=_LONGEST_NOTE)
+    by: Name | None = None
+    """Who acts. It counts only on a console without authentication."""
+
+
+class SensorChange(UnitChange):
+    """A sensor to mark faulty, or sound again."""
+
+    sensor: SensorName
+    state: Literal["faulty", "sound"]
+
+
+class AgingChange(UnitChange):
+    """The life that a unit has truly used."""
+
+    aged_hours: float = Field(ge=0, le=1e7, strict=True)
+    """Its whole life used, with the fleet's starting figure."""
 
 
 class Supposition(Contract):

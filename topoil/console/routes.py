@@ -4,12 +4,15 @@ import asyncio
 import logging
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
+from datetime import datetime
 from http import HTTPStatus
 from typing import Any, NamedTuple, TypeVar, get_type_hints
 
 from pydantic import BaseModel
 
+from topoil.alerting.wording import UNCONFIRMED_ADVICE
 from topoil.console import answers, questions
+from topoil.console.corrections import correct, time_after
 from topoil.console.feed import Feed
 from topoil.console.fleet import as_csv
 from topoil.console.flows import FlowSolver
@@ -18,7 +21,8 @@ from topoil.console.picture import Picture
 from topoil.console.refusals import NotServedError
 from topoil.console.signin import Caller
 from topoil.errors import ServiceError
-from topoil.schemas.events import AlertAction
+from topoil.schemas.alert_kinds import INCIDENT_KINDS
+from topoil.schemas.events import AgingCorrection, AlertAction, SensorMark
 from topoil.schemas.incidents import Incident
 from topoil.schemas.settings import Settings
 from topoil.schemas.times import HOUR_MS, MINUTE_MS, NEVER, SECOND_MS, to_datetime
@@ -47,6 +51,10 @@ class Call:
     def picture(self) -> Picture:
         """The fleet now."""
         return self.feed.picture
+
+    def author(self, claimed: str | None) -> str:
+        """Who acts: the user who signed in, or without authentication whoever they say."""
+        return self.caller.name or claimed or _UNNAMED
 
 
 class Route(NamedTuple):
@@ -181,6 +189,37 @@ async def history(call: Call, asked: questions.Span) -> answers.History:
     return await call.archive.history(asked.unit, stop_ms - round(asked.hours * HOUR_MS), stop_ms)
 
 
+@_route("GET", f"{API}/corrections")
+async def corrections(call: Call, asked: questions.UnitPast) -> answers.Corrections:
+    """A unit's latest hundred stored corrections: sensors marked, and aged hours set."""
+    _row_of(call.picture, asked.unit)
+    return answers.Corrections(corrections=await call.archive.corrections(asked.unit))
+
+
+@_route("POST", f"{API}/corrections/sensor", "operator")
+async def mark_sensor(call: Call, asked: questions.SensorChange) -> answers.UnitState:
+    """Mark a sensor faulty, or sound again. The answer comes once a worker has done it."""
+    state = call.picture.fleet.state(_row_of(call.picture, asked.unit))
+    signed = _signed(call, asked, state.sensors_marked_at)
+    event = SensorMark(**signed, sensor=asked.sensor, state=asked.state)
+    return await correct(call.feed, event, call.now_ms)
+
+
+@_route("POST", f"{API}/corrections/aging", "operator")
+async def correct_aging(call: Call, asked: questions.AgingChange) -> answers.UnitState:
+    """Set a unit's aged hours. The answer comes once a worker has done it."""
+    state = call.picture.fleet.state(_row_of(call.picture, asked.unit))
+    signed = _signed(call, asked, state.aging_corrected_at)
+    event = AgingCorrection(**signed, aged_hours=asked.aged_hours)
+    return await correct(call.feed, event, call.now_ms)
+
+
+@_route("GET", f"{API}/alert-kinds")
+async def alert_kinds(_call: Call, _asked: questions.Nothing) -> answers.AlertKinds:
+    """The title, unit, urgency and advice of each kind of incident."""
+    return answers.AlertKinds(kinds=list(INCIDENT_KINDS), unconfirmed_advice=UNCONFIRMED_ADVICE)
+
+
 @_route("GET", f"{API}/alerts")
 async def alerts(call: Call, asked: questions.Page) -> answers.Incidents:
     """The open incidents."""
@@ -199,10 +238,11 @@ async def act(call: Call, asked: questions.Action) -> Incident:
         time=to_datetime(call.now_ms),
         alert=asked.alert,
         action=asked.action,
-        by=call.caller.name or asked.by or _UNNAMED,
+        by=call.author(asked.by),
         until=None if until_ms is None else to_datetime(until_ms),
         note=asked.note or None,
         seen_severity=asked.seen_severity,
+        seen_changed_at=asked.seen_changed_at,
     )
     await call.feed.record(call.picture.board.check(action, call.now_ms))
     log.info("%s by %r: %r", action.action, action.by, action.alert)
@@ -259,6 +299,16 @@ def _row_of(picture: Picture, name: str) -> int:
     if (row := picture.fleet.units.find(name)) is None:
         raise NotServedError(HTTPStatus.NOT_FOUND, f"there is no unit {name!r}")
     return row
+
+
+def _signed(call: Call, asked: questions.UnitChange, latest: datetime | None) -> dict[str, Any]:
+    """The fields that every correction has."""
+    return {
+        "time": time_after(latest, call.now_ms, call.settings),
+        "unit": asked.unit,
+        "by": call.author(asked.by),
+        "note": asked.note or None,
+    }
 
 
 def _incident(call: Call, name: str) -> Incident | None:

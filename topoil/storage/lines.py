@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from itertools import repeat
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 import orjson
@@ -27,6 +28,11 @@ def stored_text(text: str) -> str:
     V 1%5C 50% %255C
     """
     return _UNSTORABLE.sub(lambda found: f"%{ord(found[0]):02X}", text)
+
+
+def original_text(stored: str) -> str:
+    """The inverse of `stored_text`."""
+    return unquote(stored)
 
 
 def format_lines(table: Table, rows: slice = slice(None)) -> list[bytes]:

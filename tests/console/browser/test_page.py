@@ -95,14 +95,68 @@ def test_a_viewer_signs_in_and_is_offered_no_actions(browser, town, tansu, tmp_p
     users, who = ("--users", tmp_path / "users.json"), {"username": "ana", "password": "a" * 12}
     add = [*TOPOIL, "console", "add-user", "ana", "--role", "viewer", *users]
     subprocess.run(add, input=who["password"], text=True, check=True)
+    flags = ("--kafka", tansu, "--prefix", PREFIX, "--store", town.pipeline.folder / "topoil.db")
     with (
-        Console(tmp_path / "console.log", "--kafka", tansu, "--prefix", PREFIX, *users) as console,
+        Console(tmp_path / "console.log", *flags, *users) as console,
         watched(browser, console.url, http_credentials=who) as tab,
     ):
         page = tab.open("alerts")
         expect(page.get_by_role("main")).to_contain_text(f"Bank off: {town.off[1]}")
         expect(page.locator("#health")).to_contain_text("ana (viewer)")
         assert button(page, re.compile("Acknowledge|Shelve")).count() == 0
+        expect(panel(tab.open("unit?id=far"), "Sensors")).to_contain_text("Oil sensor")
+        assert button(page, re.compile("Mark|Correct")).count() == 0
+
+
+def test_a_correction_is_signed_by_the_user_whatever_name_is_given(town, tansu, tmp_path):
+    users = ("--users", tmp_path / "users.json")
+    add = [*TOPOIL, "console", "add-token", "scada", "--role", "operator", *users]
+    token = subprocess.run(add, capture_output=True, text=True, check=True).stdout.strip()
+    asked = {"unit": ODD_NAMES[3], "aged_hours": 7, "by": "someone else"}
+    with Console(tmp_path / "console.log", "--kafka", tansu, "--prefix", PREFIX, *users) as console:
+        eventually(lambda: console.request("/readyz").status == 200)
+        reply = console.post("corrections/aging", asked, {"Authorization": f"Bearer {token}"})
+    assert reply.json["aging_corrected_by"] == "scada"
+
+
+def test_a_doubted_gauge_shows_both_figures_until_it_is_marked_faulty(tab, town):
+    unit = ODD_NAMES[0]
+    for top_oil_c in (245, 244, 245):
+        town.send(unit, load_kva=225, top_oil_c=top_oil_c)
+    page = tab.open()
+    first = panel(page, "Hottest units").locator("tbody tr").first
+    expect(first).to_contain_text(re.compile(r"\d\d to 2\d\d °C"))
+    first.get_by_role("link", name=unit).click()
+    expect(panel(page, "Alerts")).to_contain_text("Top oil over its limit (unconfirmed)")
+    figure = page.locator(".figure", has_text="Top oil")
+    expect(figure).to_contain_text(re.compile(r"worst credible24\d.0 °CBest estimate \d\d\."))
+    expect(page.locator(".figure", has_text="Limit in")).to_contain_text("Reached")
+
+    button(page, "Mark faulty: oil sensor").click()
+    expect(page.get_by_role("dialog")).to_contain_text("it will raise no alert")
+    page.get_by_label("Note").fill("<b>pegged</b>")
+    page.get_by_label("Your name").fill("desk 3")
+    page.keyboard.press("Enter")
+    notice = page.get_by_role("status")
+    expect(notice).to_contain_text(re.compile("runs on the model.*oil sensor.*by desk 3"))
+    expect(panel(page, "Corrections")).to_contain_text("marked faultydesk 3<b>pegged</b>")
+    town.send(unit, load_kva=225, top_oil_c=245)
+    expect(figure).not_to_contain_text("worst credible")
+    expect(panel(page, "Latest reading")).to_contain_text("A sensor marked faulty was ignored")
+
+    button(page, "Mark sound: oil sensor").click()
+    page.keyboard.press("Enter")
+    expect(notice).to_have_count(0)
+
+
+def test_aged_hours_are_corrected_from_the_units_page(tab, town):
+    page = tab.open(f"unit?{urlencode({'id': town.banks[1]})}")
+    expect(panel(page, "Corrections")).to_contain_text("Nobody has corrected")
+    button(page, "Correct aged hours").click()
+    page.get_by_role("spinbutton").fill("18000")
+    page.keyboard.press("Enter")
+    expect(panel(page, "Insulation life")).to_contain_text("10.00% (18,000 h)")
+    expect(panel(page, "Corrections")).to_contain_text("to 18,000.0")
 
 
 def test_a_what_if_shows_the_servers_figures_and_changes_nothing(tab, town):
@@ -251,3 +305,14 @@ def test_data_is_shown_as_stale_while_the_worker_is_stopped(tab, town):
     finally:
         town.worker.process.send_signal(signal.SIGCONT)
     expect(page.get_by_role("alert")).to_be_empty()
+
+
+def test_a_bank_that_is_too_hot_leads_its_network_whatever_its_load(tab, town):
+    bank = town.banks[2]
+    for hot_spot_c in (150, 151):
+        town.send(bank, load_pu=0.5, hot_spot_c=hot_spot_c)
+    page = tab.open("network?name=Town")
+    first = panel(page, "Banks").locator("tbody tr").first
+    expect(first).to_contain_text(bank)
+    expect(first.get_by_role("img", name="Over a heat limit")).to_be_visible()
+    expect(page.get_by_text("1 over a heat limit")).to_be_visible()

@@ -2,6 +2,7 @@
 
 import { get, Unreachable } from "./lib/api.js";
 import { patch } from "./lib/dom.js";
+import { learnKinds } from "./lib/kinds.js";
 import { poll } from "./lib/poll.js";
 import { currentRoute } from "./lib/route.js";
 import { showHeader } from "./parts/header.js";
@@ -53,6 +54,7 @@ async function refresh(signal) {
   try {
     app.status = await get("status", {}, signal);
     [answered, answeredAt] = [true, Date.now()];
+    await learnKinds(signal);
     await view.refresh(signal);
   } catch (error) {
     failure = error;

@@ -10,6 +10,7 @@ const CLOCK = { hour: "2-digit", minute: "2-digit", hourCycle: "h23" };
 const DAY = { day: "numeric", month: "short" };
 const clockFormat = new Intl.DateTimeFormat("en-GB", CLOCK);
 const momentFormat = new Intl.DateTimeFormat("en-GB", { ...DAY, ...CLOCK });
+const datedFormat = new Intl.DateTimeFormat("en-GB", { ...DAY, year: "numeric", ...CLOCK });
 const dayFormat = new Intl.DateTimeFormat("en-GB", DAY);
 const zoneFormat = new Intl.DateTimeFormat("en-US", { timeZoneName: "short" });
 const numberFormats = [0, 1, 2, 3].map(
@@ -44,6 +45,7 @@ export const kilowatts = (value) => number(value, 0, " kW");
 export const plural = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
 export const clock = (time) => (time ? clockFormat.format(new Date(time)) : UNKNOWN);
 export const moment = (time) => (time ? momentFormat.format(new Date(time)) : UNKNOWN);
+export const dated = (time) => datedFormat.format(new Date(time));
 export const day = (time) => dayFormat.format(new Date(time));
 
 export function zone(time) {

@@ -5,21 +5,27 @@ export function spelled(code) {
   return text.charAt(0).toUpperCase() + text.slice(1);
 }
 
-/** Codes separated by spaces, as a list in words. */
-export function spelledList(codes) {
-  return codes.split(" ").map(spelled).join(", ");
-}
-
 function glossary(words) {
   return (code) => (Object.hasOwn(words, code) ? words[code] : spelled(code));
 }
 
-export const alertKind = glossary({
-  early_warning: "Nearing limit",
-  silent: "Not reporting",
-  cooling: "Poor cooling",
-  sensor: "Sensor fault",
+const flag = glossary({
+  bad_load: "Load out of range or unreadable",
+  bad_top_oil: "Top oil out of range or unreadable",
+  bad_hot_spot: "Hot spot out of range or unreadable",
+  bad_ambient: "Air out of range or unreadable",
+  bad_ev: "EV load out of range or unreadable",
+  low_oil_sensor: "Oil sensor reads impossibly low",
+  low_hot_spot_sensor: "Hot-spot sensor reads impossibly low",
+  faulty_load_sensor: "Load that the temperatures do not bear out",
+  held_back: "A sudden value waits for the next reading",
+  marked_faulty: "A sensor marked faulty was ignored",
 });
+
+/** Flags or other codes separated by spaces, as a list in words. */
+export function spelledList(codes) {
+  return codes.split(" ").map(flag).join(", ");
+}
 
 export const unitStatus = glossary({
   closed: "In service",

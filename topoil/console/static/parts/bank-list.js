@@ -9,15 +9,17 @@ import { empty } from "./panel.js";
 import { table } from "./table.js";
 
 const MOST_ROWS = 60;
+const HOT = "Over a heat limit";
 
-/** Chosen banks come first, then those that a what-if moves most, or else the off and the busiest. */
-export function bankList({ banks, live, whatIf, search, selected }) {
+/** Chosen banks come first, then those that a what-if moves most, or the hot, off and busiest. */
+export function bankList({ banks, live, hot, whatIf, search, selected }) {
   const { before = live, after } = whatIf.result ?? {};
   const chosen = new Set([...whatIf.steps.restore, ...whatIf.steps.lose]);
   const change = (id) => (after.banks[id] ?? 0) - (before.banks[id] ?? 0);
   const weight = (id) => {
     if (chosen.has(id)) return Number.MAX_VALUE;
     if (after) return Math.abs(change(id));
+    if (hot.has(id)) return Number.MAX_VALUE;
     return before.off.includes(id) ? Number.MAX_SAFE_INTEGER : (before.banks[id] ?? 0);
   };
   const found = banks
@@ -25,7 +27,7 @@ export function bankList({ banks, live, whatIf, search, selected }) {
     .sort((one, other) => weight(other.id) - weight(one.id));
   if (!found.length) return empty("No bank matches.");
   const columns = [
-    { title: "Bank", cell: ({ id }) => unitLink(id) },
+    { title: "Bank", cell: ({ id }) => flagged(hot.has(id) && "critical", unitLink(id), HOT) },
     after ? loadColumn("Before", before) : { title: "Feeder", cell: (bank) => bank.feeder },
     after ? loadColumn("After", after) : loadColumn("Load", before),
     after && { title: "Change", numeric: true, cell: ({ id }) => signed(change(id)) },

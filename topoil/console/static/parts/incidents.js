@@ -1,17 +1,16 @@
 /** The list of alerts, with their actions. A group opens to show its members. */
 
 import { h } from "../lib/dom.js";
-import { celsius, clock, minutes, moment, number, plural } from "../lib/format.js";
+import { clock, minutes, moment, number, plural } from "../lib/format.js";
+import { advice, alertKind, isUnconfirmed } from "../lib/kinds.js";
 import { href } from "../lib/route.js";
-import { alertKind, spelled, spelledList } from "../lib/words.js";
+import { spelled, spelledList } from "../lib/words.js";
 import { askAction } from "./action.js";
 import { button } from "./controls.js";
 import { flagged, mark, networkLink, unitLink } from "./marks.js";
 
-const MEASURED = new Set(["hot_spot", "top_oil"]);
-
-/** A function that draws incidents, and remembers which groups are open. */
-export function incidentList(app) {
+/** A function that draws incidents, and remembers which groups are open. `advised` adds advice. */
+export function incidentList(app, { advised = false } = {}) {
   const opened = new Set();
 
   function expander({ id, count }) {
@@ -35,6 +34,7 @@ export function incidentList(app) {
         {},
         h(unit ? "a.title" : "span.title", { href: unit && href("unit", { id: unit }) }, title),
         h("div.about", {}, about(incident), grouped && expander(incident)),
+        advised && h("div.handled", {}, advice(incident)),
         handling(incident),
       ),
       app.status.role === "operator" && actions(incident, app),
@@ -47,20 +47,30 @@ export function incidentList(app) {
 
 function about(incident) {
   const since = `Since ${moment(incident.raised_at)}`;
-  const parts = [finding(incident), networkLink(incident.network), since];
+  const parts = [finding(incident), detailText(incident), networkLink(incident.network), since];
   return parts.filter(Boolean).map((part) => h("span", {}, part));
 }
 
 /** An alert's value is that of its latest step, not of now, so it is given with that time. */
-function finding({ kind, value, limit, detail, changed_at }) {
-  const then = `at ${clock(changed_at)}`;
-  if (kind === "sensor" || kind === "condition") return detail && spelledList(detail);
-  if (value == null) return detail;
-  if (MEASURED.has(kind)) return `${celsius(value)} ${then}, limit ${celsius(limit, 0)}`;
-  if (kind === "early_warning") return `Limit ${celsius(limit, 0)}`;
-  if (kind === "overload") return `${number(value)} kVA ${then}, derated to ${number(limit)}`;
-  if (kind === "cooling") return `${celsius(value)} hotter than expected ${then}`;
-  return kind === "silent" ? `Silent for ${minutes(value)} ${then}` : detail;
+function finding({ kind, value, limit, changed_at }) {
+  const { finding: wording, unit } = alertKind(kind);
+  if (value == null || !wording) return null;
+  const text = (limit == null ? "{value}" : wording)
+    .replace("{value}", measure(value, unit))
+    .replace("{limit}", measure(limit, unit));
+  return wording.includes("{value}") ? `At ${clock(changed_at)}: ${text}` : text;
+}
+
+function measure(value, unit) {
+  if (unit === "min") return minutes(value);
+  return number(value, Number.isInteger(value) ? 0 : 1, unit && ` ${unit}`);
+}
+
+/** The detail of a kind that has no finding is a list of codes. */
+function detailText(incident) {
+  const { kind, detail } = incident;
+  if (isUnconfirmed(incident)) return h("strong", {}, "Rests on a doubted reading");
+  return detail && (alertKind(kind).finding ? detail : spelledList(detail));
 }
 
 function handling({ acknowledged, shelved }) {
@@ -85,7 +95,12 @@ function actions(incident, app) {
 
 function members({ alerts, count }) {
   const member = ({ id, severity, unit, kind }) =>
-    h("li", { key: id }, flagged(severity, unitLink(unit)), h("span.muted", {}, alertKind(kind)));
+    h(
+      "li",
+      { key: id },
+      flagged(severity, unitLink(unit)),
+      h("span.muted", {}, alertKind(kind).label),
+    );
   const hidden = count - alerts.length;
   const more = hidden > 0 && h("li.muted", {}, `and ${number(hidden)} more`);
   return h("ul.members", {}, alerts.map(member), more);

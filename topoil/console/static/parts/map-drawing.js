@@ -38,7 +38,7 @@ const BANK_ORDER = [null, "unfed", "off", "warning", "critical"];
  * `points` are the buses on the screen, and `spacing` is the usual gap between banks there.
  * Returns the banks, each with the `place` where it was painted.
  */
-export function paint(pen, { geometry, flow, marked }, points, spacing) {
+export function paint(pen, { geometry, flow, marked, hot }, points, spacing) {
   paintMains(pen, geometry.mains, flow, points);
   const radius = Math.min(Math.max(spacing / 9, 3), 6);
   const inks = Object.fromEntries(
@@ -49,9 +49,16 @@ export function paint(pen, { geometry, flow, marked }, points, spacing) {
     .sort((one, other) => BANK_ORDER.indexOf(one.level) - BANK_ORDER.indexOf(other.level));
   for (const { id, place } of banks) {
     if (marked.has(id)) paintRing(pen, place, radius * 2.4, inks);
+    if (hot.has(id)) continue;
     if (marked.has(id) || spacing > LABEL_SPACE_PX) paintLabel(pen, id, place, radius, inks);
   }
   for (const { place, level } of banks) paintBank(pen, place, radius, level, inks);
+  // Shapes show loading alone, and a lightly loaded bank can be too hot.
+  const alarm = { ...inks, ink: inks.critical, accent: inks.critical };
+  for (const { id, place } of banks.filter((bank) => hot.has(bank.id))) {
+    paintRing(pen, place, radius * 2, alarm);
+    paintLabel(pen, `${id}: too hot`, place, radius, alarm);
+  }
   return banks;
 }
 

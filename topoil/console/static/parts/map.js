@@ -72,9 +72,9 @@ export function networkMap(geometry, select) {
   return {
     elements: [h("div.map", {}, canvas, zoom, readout), legend()],
     reveal: (id) => view.reveal(geometry.banks.find((bank) => bank.id === id).bus),
-    /** Show a flow, with a ring around each of the `marked` banks. */
-    show(flow, marked) {
-      scene = { geometry, flow, marked: new Set(marked) };
+    /** Show a flow, with a ring around each of the `marked` banks, and the `hot` ones named. */
+    show(flow, marked, hot) {
+      scene = { geometry, flow, marked: new Set(marked), hot };
       redraw();
     },
     close() {

@@ -1,5 +1,6 @@
 /** A unit's history and forecast, on one time axis. */
 
+import { differ } from "../lib/heat.js";
 import { chart } from "./chart.js";
 
 const HOUR_MS = 3_600_000;
@@ -23,6 +24,7 @@ export function unitCharts() {
       ...EDGES,
       { label: "Top-oil forecast", ink: "trend", ...FORECAST },
       ...EDGES,
+      { label: "Worst credible hot spot", ink: "warning", width: 2.5 },
     ],
     bands: [
       [5, 6],
@@ -48,6 +50,7 @@ export function unitCharts() {
       level(state.hot_spot_limit_c),
       level(state.top_oil_limit_c),
       [ahead, ...forecast(state, "hot_spot"), ...forecast(state, "top_oil")],
+      [times, whereApart(history.hot_spot_c, history.worst_hot_spot_c)],
     ]);
     load.draw([[times, history.load_pu.map((pu) => (pu == null ? null : pu * 100))], level(100)]);
     aging.draw([[times, history.aging_factor], level(1)]);
@@ -59,6 +62,12 @@ export function unitCharts() {
     draw,
     close: () => all.forEach((each) => each.close()),
   };
+}
+
+/** The worst where it differs from the best, with a point either side so that the lines join. */
+function whereApart(best, worst) {
+  const apart = worst.map((value, at) => differ(best[at], value));
+  return worst.map((value, at) => (apart[at - 1] || apart[at] || apart[at + 1] ? value : null));
 }
 
 /** The forecast from now, then the upper and lower edges of its band. */

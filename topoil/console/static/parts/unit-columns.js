@@ -2,7 +2,9 @@
 
 import { h } from "../lib/dom.js";
 import * as format from "../lib/format.js";
-import { alertKind, spelled, unitStatus } from "../lib/words.js";
+import { isDoubted, isOverLimit, worstOf } from "../lib/heat.js";
+import { alertKind } from "../lib/kinds.js";
+import { spelled, unitStatus } from "../lib/words.js";
 import { flagged, mark, meter, networkLink, unitLink } from "./marks.js";
 
 const { celsius, kilowatts, minutes, moment, number, percent, rough, UNKNOWN } = format;
@@ -25,7 +27,9 @@ export const gradeText = (row) => flagged(GRADE_LEVELS[row.grade], spelled(row.g
 export const statusText = ({ status }) =>
   flagged(status === "bankOff" && "off", unitStatus(status));
 
-export function timeToLimit({ time_to_limit_min: left, hot_spot_1h_c: forecast }) {
+export function timeToLimit(unit) {
+  const { time_to_limit_min: left, hot_spot_1h_c: forecast } = unit;
+  if (isOverLimit(unit, "hot_spot") || isOverLimit(unit, "top_oil")) return "Reached";
   if (left == null) return forecast == null ? UNKNOWN : h("span.muted", {}, "Over 4 h");
   return left > 0 ? minutes(left) : "Reached";
 }
@@ -33,12 +37,12 @@ export function timeToLimit({ time_to_limit_min: left, hot_spot_1h_c: forecast }
 function alertsCell(row) {
   const [first, ...others] = openAlerts(row);
   const more = others.length > 0 && h("span.muted", {}, ` +${others.length}`);
-  return first && [flagged(first[1], alertKind(first[0])), more];
+  return first && [flagged(first[1], alertKind(first[0]).label), more];
 }
 
 function hotSpotMeter(row) {
   if (row.hot_spot_c == null) return null;
-  const share = (LIMIT_ON_METER * row.hot_spot_c) / row.hot_spot_limit_c;
+  const share = (LIMIT_ON_METER * worstOf(row, "hot_spot")) / row.hot_spot_limit_c;
   return meter(share, levelOf(row, "hot_spot"), LIMIT_ON_METER);
 }
 
@@ -50,7 +54,16 @@ const figure = (title, sort, show, more) => ({
   cell: (row) => show(row[sort], row),
   ...more,
 });
-const alerted = (kind) => (value, row) => flagged(levelOf(row, kind), celsius(value));
+
+/** The worst credible temperature, after the best estimate where the two differ. */
+function heatColumn(title, name, more) {
+  const show = (worst, row) => {
+    const best = isDoubted(row, name) && h("span.muted", {}, `${number(row[`${name}_c`])} to `);
+    return flagged(levelOf(row, name), [best, celsius(worst, best ? 0 : 1)]);
+  };
+  const hint = "Where sources disagree: from the best estimate to the worst credible temperature";
+  return figure(title, `worst_${name}_c`, show, { hint, ...more });
+}
 
 export const UNIT = {
   name: text("Unit", "unit", (row) => [
@@ -61,14 +74,17 @@ export const UNIT = {
   feeder: { ...text("Feeder", "feeder", (row) => row.feeder), minor: true },
   status: text("Status", "status", statusText),
   load: figure("Load", "load_pu", percent),
-  topOil: figure("Top oil", "top_oil_c", alerted("top_oil"), { minor: true }),
-  hotSpot: figure("Hot spot", "hot_spot_c", alerted("hot_spot")),
+  topOil: heatColumn("Top oil", "top_oil", { minor: true }),
+  hotSpot: heatColumn("Hot spot", "hot_spot"),
   gauge: { title: "Against limit", cell: hotSpotMeter },
   margin: figure("Margin", "margin_c", (value) => celsius(value), {
-    hint: "The hot-spot limit less the hot spot",
+    hint: "The hot-spot limit less the worst credible hot spot",
     lowFirst: true,
   }),
-  forecast: figure("In 1 h", "hot_spot_1h_c", (value) => celsius(value, 0), { minor: true }),
+  forecast: figure("In 1 h", "hot_spot_1h_c", (value) => celsius(value, 0), {
+    hint: "The hot spot, forecast from the best estimate",
+    minor: true,
+  }),
   toLimit: figure("Limit in", "time_to_limit_min", (_, row) => timeToLimit(row), {
     hint: "Until the hot spot or top oil is forecast to reach its limit, if within 4 hours",
     lowFirst: true,

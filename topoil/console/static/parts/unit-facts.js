@@ -2,27 +2,24 @@
 
 import { h } from "../lib/dom.js";
 import * as format from "../lib/format.js";
+import { isDoubted, worstOf } from "../lib/heat.js";
 import { capReason, evidence, spelled, spelledList } from "../lib/words.js";
 import { capText } from "./cap-columns.js";
+import { agingButton, sensorPanel } from "./corrections.js";
 import { flagged } from "./marks.js";
 import { empty, facts, figures, panel } from "./panel.js";
 import { whatIfLink } from "./rank-columns.js";
 import { table } from "./table.js";
 import { gradeText, levelOf, timeToLimit } from "./unit-columns.js";
 
-const { celsius, kilowatts, moment, number, percent, plural, rough, UNKNOWN } = format;
+const { celsius, dated, kilowatts, moment, number, percent, plural, rough, UNKNOWN } = format;
 const CRITERIA = 20;
 
 export function unitFigures({ state, cap }) {
-  const heat = (label, name) => ({
-    label,
-    value: flagged(levelOf(state, name), celsius(state[`${name}_c`])),
-    note: `Limit ${celsius(state[`${name}_limit_c`], 0)}`,
-  });
   return figures([
     loadFigure(state),
-    heat("Hot spot", "hot_spot"),
-    heat("Top oil", "top_oil"),
+    heatFigure(state, "Hot spot", "hot_spot"),
+    heatFigure(state, "Top oil", "top_oil"),
     { label: "Limit in", value: timeToLimit(state), note: "By the forecast" },
     { label: "Aging rate", value: rough(state.aging_factor, "×"), note: "1× is normal" },
     {
@@ -33,14 +30,15 @@ export function unitFigures({ state, cap }) {
   ]);
 }
 
-export function unitPanels({ state, cap, restore }) {
+export function unitPanels({ state, cap, restore }, app) {
   return [
     restore && restoring(restore),
     outlook(state),
     condition(state),
-    life(state),
+    life(state, app),
     panel("EV cap", null, cap ? capFacts(cap) : empty("No cap has been issued.")),
     reading(state),
+    sensorPanel(state, app),
   ];
 }
 
@@ -51,6 +49,14 @@ function loadFigure(state) {
     value: flagged(levelOf(state, "overload"), percent(state.load_pu)),
     note: `of ${number(state.rating_kva)} kVA${derated}`,
   };
+}
+
+function heatFigure(state, label, name) {
+  const value = flagged(levelOf(state, name), celsius(worstOf(state, name)));
+  const limit = `Limit ${celsius(state[`${name}_limit_c`], 0)}`;
+  if (!isDoubted(state, name)) return { label, value, note: limit };
+  const note = `Best estimate ${celsius(state[`${name}_c`])}. ${limit}`;
+  return { label: `${label}, worst credible`, value, note };
 }
 
 function restoring(bank) {
@@ -83,7 +89,8 @@ function outlook(state) {
     { span: "1h", label: "1 h" },
     { span: "4h", label: "4 h" },
   ];
-  return panel("Forecast and ratings", null, table(columns, rows, { key: (row) => row.span }));
+  const basis = isDoubted(state, "hot_spot") && "Forecast from the best estimate";
+  return panel("Forecast and ratings", basis, table(columns, rows, { key: (row) => row.span }));
 }
 
 function condition(state) {
@@ -103,14 +110,16 @@ function condition(state) {
   return panel("Condition", null, facts(pairs));
 }
 
-function life(state) {
+function life(state, app) {
+  const { aging_corrected_by: by, aging_corrected_at: at } = state;
   const pairs = [
     ["Life used", `${number(state.loss_of_life_pct, 2, "%")} (${number(state.aged_hours)} h)`],
     ["Average aging rate", rough(state.equivalent_aging, "×")],
     ["Life left at that rate", number(state.remaining_life_years, 1, " years")],
-    ["Highest hot spot", celsius(state.max_hot_spot_c)],
+    ["Highest hot spot", `${celsius(state.max_hot_spot_c)}, by the best estimate`],
+    ["Last corrected", at && `By ${by}, ${dated(at)}`],
   ];
-  return panel("Insulation life", null, facts(pairs));
+  return panel("Insulation life", agingButton(state, app), facts(pairs));
 }
 
 function capFacts(cap) {
@@ -129,7 +138,7 @@ function reading(state) {
     ["Hot spot", evidence(state.source)],
     ["Model", spelled(state.model_basis)],
     ["Air", celsius(state.ambient_c)],
-    ["Dropped or assumed", spelledList(state.flags)],
+    ["Doubted or assumed", spelledList(state.flags)],
   ];
   return panel("Latest reading", moment(state.time), facts(pairs));
 }

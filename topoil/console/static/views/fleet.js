@@ -9,7 +9,7 @@ import { empty, heading } from "../parts/panel.js";
 import { table } from "../parts/table.js";
 import { staleClass, UNIT } from "../parts/unit-columns.js";
 
-const DEFAULTS = { q: "", network: "", sort: "hot_spot_c", order: "desc" };
+const DEFAULTS = { q: "", network: "", sort: "worst_hot_spot_c", order: "desc" };
 const COLUMNS = [
   ...Object.values(UNIT).filter((column) => column !== UNIT.gauge && column !== UNIT.forecast),
   { title: "Last reading", sort: "time", minor: true, cell: (row) => moment(row.time) },

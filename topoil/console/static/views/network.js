@@ -24,6 +24,9 @@ const COLUMNS = [
   { title: "Feeders out", cell: (row) => feedersOut(row) || "None" },
   figure("Highest load", (row) => percent(row.max_load_pu)),
   figure("Hottest", (row) => celsius(row.max_hot_spot_c)),
+  figure("Over a heat limit", (row) =>
+    flagged(row.over_limit.length > 0 && "critical", number(row.over_limit.length)),
+  ),
   figure("Customers at risk", (row) => rough(row.risk)),
 ];
 
@@ -67,7 +70,7 @@ function oneNetwork(name, parameters) {
     banks: h("div.banks"),
   };
   const element = h("div.view");
-  let geometry, map, live;
+  let geometry, map, live, hot;
   let [selected, search, side] = [parameters.get("bank"), "", "after"];
 
   function locate({ target }) {
@@ -107,18 +110,20 @@ function oneNetwork(name, parameters) {
     const { result, steps } = whatIf;
     const { banks } = geometry;
     const feeders = [...new Set(banks.map((bank) => bank.feeder).filter(Boolean))].sort();
-    map.show(result?.[side] ?? live, [selected, ...steps.restore, ...steps.lose]);
+    map.show(result?.[side] ?? live, [selected, ...steps.restore, ...steps.lose], hot);
     element.classList.toggle("supposed", Boolean(result));
-    patch(slots.about, about(geometry, live));
+    patch(slots.about, about(geometry, live, hot));
     const sides = [h("strong", {}, "What-if, not live"), segments("Map", SIDES, side, showSide)];
     patch(slots.side, result ? sides : live.time && `As of ${moment(live.time)}`);
     patch(slots.study, whatIf.panel(live, feeders));
-    patch(slots.banks, bankList({ banks, live, whatIf, search, selected }));
+    patch(slots.banks, bankList({ banks, live, hot, whatIf, search, selected }));
   }
 
   async function refresh(signal) {
     geometry ??= await get("network", { name }, signal);
     live = await get("flow", { name }, signal);
+    const { networks } = await get("networks", {}, signal);
+    hot = new Set(networks.find((row) => row.name === name)?.over_limit);
     if (map) draw();
     else build();
   }
@@ -131,10 +136,11 @@ function oneNetwork(name, parameters) {
   return { title: name, element, refresh, close };
 }
 
-function about({ banks, mains, laid_out }, flow) {
+function about({ banks, mains, laid_out }, flow, hot) {
   const parts = [
     `${plural(banks.length, "bank")}, ${plural(mains.id.length, "main")}`,
     flow.off.length > 0 && flagged("off", `${number(flow.off.length)} off`),
+    hot.size > 0 && flagged("critical", `${number(hot.size)} over a heat limit`),
     feedersOut(flow, "Feeders out: "),
     !flow.fitted && flagged("stale", "Loads are the network file's, not from readings"),
     laid_out && "Schematic, not to scale",

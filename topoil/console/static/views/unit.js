@@ -5,6 +5,7 @@ import { h, patch } from "../lib/dom.js";
 import { moment } from "../lib/format.js";
 import { remember } from "../lib/route.js";
 import { segments } from "../parts/controls.js";
+import { correctionLog, onModelNotice } from "../parts/corrections.js";
 import { incidentList } from "../parts/incidents.js";
 import { flagged, networkLink } from "../parts/marks.js";
 import { heading, panel } from "../parts/panel.js";
@@ -26,15 +27,18 @@ const NO_HISTORY = {
   top_oil_c: [],
   hot_spot_c: [],
   aging_factor: [],
+  worst_hot_spot_c: [],
   cap: { time_ms: [], cap_kw: [] },
 };
 
 export function unitView(parameters, app) {
   const id = parameters.get("id") ?? "";
   const trends = trendPanel(id, Number(parameters.get("hours")) || USUAL_HOURS);
-  const list = incidentList(app);
+  const list = incidentList(app, { advised: true });
+  const log = correctionLog(id);
   const [top, side] = [h("div.view"), h("div.unit-facts")];
-  const element = h("div.view", {}, top, h("div.unit", {}, trends.element, side));
+  const past = h("div.view", {}, trends.element, log.element);
+  const element = h("div.view", {}, top, h("div.unit", {}, past, side));
 
   async function refresh(signal) {
     const unit = await get("unit", { id }, signal);
@@ -42,14 +46,21 @@ export function unitView(parameters, app) {
     patch(
       top,
       heading(id, identity(unit)),
+      onModelNotice(unit.state),
       unitFigures(unit),
       unit.incidents.length > 0 && panel("Alerts", null, list(unit.incidents)),
     );
-    patch(side, unitPanels(unit));
+    patch(side, unitPanels(unit, app));
     trends.follow(unit.state);
+    log.follow(unit.state);
   }
 
-  return { title: id, element, refresh, close: trends.close };
+  function close() {
+    trends.close();
+    log.close();
+  }
+
+  return { title: id, element, refresh, close };
 }
 
 function identity({ state, stale }) {
