@@ -8,9 +8,9 @@ import numpy as np
 from benchmarks.charging_methods import closed_form, nameplate_cap, no_control, topoil
 from benchmarks.charging_trial import Score, Trial
 from benchmarks.harness import print_table
+from topoil.schemas.arrays import Mask
 from topoil.schemas.settings import Settings
 from topoil.schemas.settings.caps import CapSettings
-from topoil.simulation.chance import Mask
 
 UNITS = 300
 SEEDS = (1, 2, 3)

@@ -12,13 +12,13 @@ from topoil import Monitor
 from topoil.models.aging import hot_spot_for_factor
 from topoil.models.charging.closed_form import quadratic
 from topoil.models.nameplate import nameplates
+from topoil.schemas.arrays import Floats, Indices
 from topoil.schemas.charging import POWER_FACTOR
 from topoil.schemas.events import Event, Weather
 from topoil.schemas.readings import Batch, Records, Status
 from topoil.schemas.settings import Settings
 from topoil.schemas.times import MINUTE_MS
 from topoil.simulation import Simulator
-from topoil.simulation.chance import Floats, Indices
 
 Control = Callable[[list[Event], Batch], None]
 """Takes an interval's events and readings."""

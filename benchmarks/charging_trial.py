@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from benchmarks.charging_methods import Method, hot_spot_limits_c, no_control, plates_of
+from topoil.schemas.arrays import Floats, Mask
 from topoil.simulation import HeatWave, Simulator
-from topoil.simulation.chance import Floats, Mask
 
 INTERVAL_MIN = 5
 _STEP_H = INTERVAL_MIN / 60

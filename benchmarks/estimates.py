@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.harness import machine, print_table, side_by_side
 from topoil.models.grid import Grid, Loads, PowerFlow
-from topoil.models.grid.model import Floats
+from topoil.schemas.arrays import Floats
 from topoil.schemas.network import Network
 from topoil.schemas.ranking import Outages, Reports
 from topoil.simulation import paper_network

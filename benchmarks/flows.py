@@ -14,7 +14,7 @@ from benchmarks import lightsim
 from benchmarks.harness import machine, print_table, side_by_side
 from topoil.models.grid import Grid, PowerFlow
 from topoil.models.grid.flow import TOLERANCE_PU
-from topoil.models.grid.model import Floats
+from topoil.schemas.arrays import Floats
 from topoil.schemas.ranking import Outages
 from topoil.simulation import paper_network
 

@@ -6,7 +6,7 @@ import numpy as np
 from lightsim2grid import lightsim2grid_cpp as ls
 
 from topoil.models.grid import Grid
-from topoil.models.grid.model import Complexes, Floats, Indices
+from topoil.schemas.arrays import Complexes, Floats, Indices
 
 KVA_PER_MVA = 1000
 MAX_ITERATIONS = 100

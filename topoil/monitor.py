@@ -10,7 +10,7 @@ from typing import Any
 
 from topoil.api import Input, as_settings, open_input, read_models
 from topoil.engine.engine import Engine
-from topoil.files.notes import warning_once
+from topoil.files.reader_warnings import warning_once
 from topoil.files.results import replace_file
 from topoil.processors.assembly import build_engine
 from topoil.processors.solving import models_of

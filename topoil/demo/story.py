@@ -7,10 +7,10 @@ import numpy as np
 import orjson
 
 from topoil.inputs.documents import reading_documents
+from topoil.schemas.arrays import Floats
 from topoil.schemas.readings import Status
 from topoil.schemas.times import HOUR_MS, MINUTE_MS, parse_time
 from topoil.simulation import HeatWave, Outage, Simulator, Trip
-from topoil.simulation.chance import Floats
 
 INTERVAL_MIN = 5
 INTERVALS = 2 * 24 * 60 // INTERVAL_MIN

@@ -14,7 +14,7 @@ from typing import IO
 
 from topoil.errors import InputError
 from topoil.files.limits import MAX_WHOLE_BYTES, MIB, check_expansion
-from topoil.files.notes import note
+from topoil.files.reader_warnings import note
 
 DAMAGED = "\ufffd"
 """What stands in text for bytes that could not be decoded."""

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from topoil.models.weibull import Floats
+from topoil.schemas.arrays import Floats
 from topoil.schemas.inspections import CRITERIA
 from topoil.schemas.settings.condition import ConditionSettings
 

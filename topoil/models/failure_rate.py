@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from topoil.models.weibull import Floats
+from topoil.schemas.arrays import Floats
 
 GRADE_DETERIORATION = (0.1, 0.35, 0.65, 0.9)
 """Of a unit that is surely normal, defective, faulty or failed."""

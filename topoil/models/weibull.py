@@ -4,12 +4,11 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from topoil.errors import InputError
+from topoil.schemas.arrays import Floats
 from topoil.schemas.settings.condition import Weibull
-
-Floats = NDArray[np.float64]
 
 
 def reliability(value: ArrayLike, scale: ArrayLike, shape: ArrayLike) -> Floats:

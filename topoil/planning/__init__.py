@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from topoil.errors import InputError
-from topoil.files.notes import warnings_into
+from topoil.files.reader_warnings import warnings_into
 
 if TYPE_CHECKING:
     from topoil.engine.engine import Engine

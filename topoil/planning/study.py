@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from topoil.errors import InputError
-from topoil.files.notes import warnings_into
+from topoil.files.reader_warnings import warnings_into
 from topoil.files.tables.blocks import RejectedRow
 from topoil.files.tables.headings import TableLayout
 from topoil.files.tables.json_rows import Document

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from topoil.simulation.chance import Floats
+from topoil.schemas.arrays import Floats
 
 COPPER_MELTS_C = 1085
 """No temperature goes higher. The equations mean little long before, but they stay finite."""

@@ -4,11 +4,8 @@ import math
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
-Indices = NDArray[np.intp]
+from topoil.schemas.arrays import Floats, Mask
 
 
 def stream(seed: int, part: str) -> Generator:

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.random import Generator
 
+from topoil.schemas.arrays import Floats, Mask
 from topoil.schemas.charging import Cap
 from topoil.schemas.times import DAY_MS, HOUR_MS, NEVER, to_ms
-from topoil.simulation.chance import Floats, Mask, Wander, scatter
+from topoil.simulation.chance import Wander, scatter
 from topoil.simulation.weather import hour_of_day
 
 _INSTALLED_PU = 0.6

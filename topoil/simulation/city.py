@@ -8,8 +8,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.random import Generator
 
+from topoil.schemas.arrays import Floats, Indices
 from topoil.schemas.fleet import Fleet, Unit
-from topoil.simulation.chance import Floats, Indices, scatter
+from topoil.simulation.chance import scatter
 
 BANKS_PER_NETWORK = 350
 _MOST_FEEDERS = 16

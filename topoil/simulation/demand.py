@@ -5,8 +5,9 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from topoil.schemas.arrays import Floats
 from topoil.schemas.times import DAY_MS, HOUR_MS
-from topoil.simulation.chance import Floats, Wander, scatter
+from topoil.simulation.chance import Wander, scatter
 from topoil.simulation.weather import hour_of_day
 
 # Shares of a mild weekday's peak, every two hours from midnight.

@@ -7,8 +7,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from topoil.schemas.arrays import Floats
 from topoil.schemas.times import DAY_MS, HOUR_MS
-from topoil.simulation.chance import Floats
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,9 @@
 from datetime import date
 
 from topoil.errors import InputError
+from topoil.schemas.arrays import Floats
 from topoil.schemas.network import Network
-from topoil.simulation.chance import Floats, stream
+from topoil.simulation.chance import stream
 from topoil.simulation.city import City, build_city
 from topoil.simulation.demand import Demand
 from topoil.simulation.wiring import Wiring, wire

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.random import Generator
 
+from topoil.schemas.arrays import Floats, Mask
 from topoil.schemas.times import MINUTE_MS
-from topoil.simulation.chance import Floats, Mask, scatter
+from topoil.simulation.chance import scatter
 from topoil.simulation.city import City
 from topoil.simulation.faults import Harm
 

@@ -23,7 +23,7 @@ _LARGEST_DRIFT_C = 40
 
 
 @dataclass
-class Report:
+class OutgoingReading:
     """One unit's reading on its way out, as a fault finds it."""
 
     reading: np.void
@@ -59,7 +59,7 @@ class ReadingFault(Fault, ABC):
         return self._NEEDS
 
     @abstractmethod
-    def spoil(self, report: Report) -> None:
+    def spoil(self, outgoing: OutgoingReading) -> None:
         """Change one reading."""
 
 
@@ -72,14 +72,14 @@ class _OneSensorFault(ReadingFault):
         """That sensor."""
         return (self.sensor,)
 
-    def spoil(self, report: Report) -> None:
+    def spoil(self, outgoing: OutgoingReading) -> None:
         """Replace the sensor's value."""
-        if not report.is_off:
-            field = report.fields[self.sensor]
-            report.reading[field] = round(self._reads_c(report.reading[field], report), 1)
+        if not outgoing.is_off:
+            field = outgoing.fields[self.sensor]
+            outgoing.reading[field] = round(self._reads_c(outgoing.reading[field], outgoing), 1)
 
     @abstractmethod
-    def _reads_c(self, sound_c: float, report: Report) -> float: ...
+    def _reads_c(self, sound_c: float, outgoing: OutgoingReading) -> float: ...
 
 
 @dataclass(frozen=True)
@@ -95,17 +95,19 @@ class SensorFault(_OneSensorFault):
         known = self.failure in get_args(Failure)
         return super().rules() | {f"unknown failure {self.failure!r}": known}
 
-    def _reads_c(self, sound_c: float, report: Report) -> float:
+    def _reads_c(self, sound_c: float, outgoing: OutgoingReading) -> float:
         match self.failure:
             case "stuck":
-                return float(report.memory.setdefault("stuck_c", sound_c))
+                return float(outgoing.memory.setdefault("stuck_c", sound_c))
             case "spiking":
-                spikes = report.rng.random() < min(report.step_ms / _SPIKE_EVERY_MS, _MOST_SPIKES)
-                return sound_c + report.rng.choice(_SPIKES_C) if spikes else sound_c
+                spikes = outgoing.rng.random() < min(
+                    outgoing.step_ms / _SPIKE_EVERY_MS, _MOST_SPIKES
+                )
+                return sound_c + outgoing.rng.choice(_SPIKES_C) if spikes else sound_c
             case "dead":
                 return 0.0
             case "drifting":
-                drift_c = self.drift_c_a_day * (report.truth.time_ms - self.start_ms) / DAY_MS
+                drift_c = self.drift_c_a_day * (outgoing.truth.time_ms - self.start_ms) / DAY_MS
                 return sound_c + min(max(drift_c, -_LARGEST_DRIFT_C), _LARGEST_DRIFT_C)
 
 
@@ -120,9 +122,9 @@ class OverRange(_OneSensorFault):
 
     _POSITIVE = ("reads_c", "spell_h", "every_h")
 
-    def _reads_c(self, sound_c: float, report: Report) -> float:
-        into_ms = (report.truth.time_ms - self.start_ms - 1) % (self.every_h * HOUR_MS)
-        return report.rng.normal(self.reads_c) if into_ms < self.spell_h * HOUR_MS else sound_c
+    def _reads_c(self, sound_c: float, outgoing: OutgoingReading) -> float:
+        into_ms = (outgoing.truth.time_ms - self.start_ms - 1) % (self.every_h * HOUR_MS)
+        return outgoing.rng.normal(self.reads_c) if into_ms < self.spell_h * HOUR_MS else sound_c
 
 
 @dataclass(frozen=True)
@@ -134,8 +136,8 @@ class ProbeOutOfOil(_OneSensorFault):
 
     _SHARES = ("share",)
 
-    def _reads_c(self, sound_c: float, report: Report) -> float:
-        rise_c = report.truth.top_oil_c[report.row] - report.truth.vault_c[report.row]
+    def _reads_c(self, sound_c: float, outgoing: OutgoingReading) -> float:
+        rise_c = outgoing.truth.top_oil_c[outgoing.row] - outgoing.truth.vault_c[outgoing.row]
         return float(sound_c - (1 - self.share) * rise_c)
 
 
@@ -147,10 +149,10 @@ class CoarseSensors(ReadingFault):
 
     _POSITIVE = ("step_c",)
 
-    def spoil(self, report: Report) -> None:
+    def spoil(self, outgoing: OutgoingReading) -> None:
         """Round each temperature."""
-        for field in report.fields.values():
-            report.reading[field] = np.rint(report.reading[field] / self.step_c) * self.step_c
+        for field in outgoing.fields.values():
+            outgoing.reading[field] = np.rint(outgoing.reading[field] / self.step_c) * self.step_c
 
 
 @dataclass(frozen=True)
@@ -161,10 +163,10 @@ class WildLoad(ReadingFault):
 
     _NOT_NEGATIVE = ("load_pu",)
 
-    def spoil(self, report: Report) -> None:
+    def spoil(self, outgoing: OutgoingReading) -> None:
         """Replace the load, once."""
-        if report.truth.status[report.row] == Status.CLOSED and report.is_first():
-            report.reading["load"] = self.load_pu
+        if outgoing.truth.status[outgoing.row] == Status.CLOSED and outgoing.is_first():
+            outgoing.reading["load"] = self.load_pu
 
 
 @dataclass(frozen=True)
@@ -178,11 +180,11 @@ class FullScale(ReadingFault):
     _NEEDS = ("oil",)
     _POSITIVE = ("top_oil_c", "hot_spot_c", "hot_spot_rise_c")
 
-    def spoil(self, report: Report) -> None:
+    def spoil(self, outgoing: OutgoingReading) -> None:
         """Replace the temperatures, once."""
-        if not report.is_off and report.is_first():
-            for field in report.fields.values():
-                report.reading[field] = getattr(self, field)
+        if not outgoing.is_off and outgoing.is_first():
+            for field in outgoing.fields.values():
+                outgoing.reading[field] = getattr(self, field)
 
 
 @dataclass(frozen=True)
@@ -193,10 +195,10 @@ class EarlyClock(ReadingFault):
 
     _POSITIVE = ("days",)
 
-    def spoil(self, report: Report) -> None:
+    def spoil(self, outgoing: OutgoingReading) -> None:
         """Move the time, once."""
-        if report.is_first():
-            report.reading["time_ms"] -= round(self.days * DAY_MS)
+        if outgoing.is_first():
+            outgoing.reading["time_ms"] -= round(self.days * DAY_MS)
 
 
 @dataclass(frozen=True)
@@ -205,12 +207,12 @@ class Silence(ReadingFault):
 
     when_off: bool = False
 
-    def spoil(self, report: Report) -> None:
+    def spoil(self, outgoing: OutgoingReading) -> None:
         """Lose the reading."""
-        if self.when_off and not report.is_off:
-            report.memory.clear()
-        elif not (self.when_off and report.is_first()):
-            report.delivered = False
+        if self.when_off and not outgoing.is_off:
+            outgoing.memory.clear()
+        elif not (self.when_off and outgoing.is_first()):
+            outgoing.delivered = False
 
 
 @dataclass(frozen=True)
@@ -222,12 +224,12 @@ class TemperatureOnly(ReadingFault):
     _NEEDS = ("oil",)
     _SHARES = ("share",)
 
-    def spoil(self, report: Report) -> None:
+    def spoil(self, outgoing: OutgoingReading) -> None:
         """Blank the other fields."""
-        if report.rng.random() >= self.share:
+        if outgoing.rng.random() >= self.share:
             return
-        if report.is_off:
-            report.reading["top_oil_c"] = report.truth.top_oil_c[report.row].round(1)
-        report.reading["status"] = Status.UNSTATED
+        if outgoing.is_off:
+            outgoing.reading["top_oil_c"] = outgoing.truth.top_oil_c[outgoing.row].round(1)
+        outgoing.reading["status"] = Status.UNSTATED
         for field in {measure.name for measure in MEASURES} - {"top_oil_c"}:
-            report.reading[field] = np.nan
+            outgoing.reading[field] = np.nan

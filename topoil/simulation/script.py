@@ -6,19 +6,19 @@ from typing import Any
 from numpy.random import Generator
 
 from topoil.errors import InputError
+from topoil.schemas.arrays import Mask
 from topoil.schemas.intake import unknown_unit
 from topoil.schemas.readings import Records
-from topoil.simulation.chance import Mask
 from topoil.simulation.faults import Fault, Harm, PlantFault
-from topoil.simulation.reading_faults import ReadingFault, Report, Sensor
-from topoil.simulation.telemetry import Sensors
+from topoil.simulation.reading_faults import OutgoingReading, ReadingFault, Sensor
+from topoil.simulation.telemetry import Instruments
 from topoil.simulation.truth import Truth
 
 
 class Script:
     """Applies faults in the order in which they were scheduled."""
 
-    def __init__(self, rng: Generator, units: Sequence[str], sensors: Sensors) -> None:
+    def __init__(self, rng: Generator, units: Sequence[str], sensors: Instruments) -> None:
         self._rng, self._sensors = rng, sensors
         self._row_of = {unit: row for row, unit in enumerate(units)}
         self._of_plant: list[PlantFault] = []
@@ -52,11 +52,11 @@ class Script:
         for fault, fields, memory in self._of_readings:
             if fault.acts_at(truth.time_ms):
                 row = self._row_of[fault.unit]
-                report = Report(
+                outgoing = OutgoingReading(
                     rows[row], fields, delivered[row], truth, row, step_ms, self._rng, memory
                 )
-                fault.spoil(report)
-                delivered[row] = report.delivered
+                fault.spoil(outgoing)
+                delivered[row] = outgoing.delivered
 
     def _fields(self, row: int) -> dict[Sensor, str]:
         sensors = self._sensors

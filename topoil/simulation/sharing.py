@@ -6,9 +6,10 @@ import numpy as np
 from numpy.random import Generator
 from scipy.spatial import KDTree
 
-from topoil.simulation.chance import Floats, Indices, Mask, scatter
-from topoil.simulation.circuit import Circuit
+from topoil.schemas.arrays import Floats, Indices, Mask
+from topoil.simulation.chance import scatter
 from topoil.simulation.city import City
+from topoil.simulation.linear_circuit import LinearCircuit
 from topoil.simulation.wiring import SUMMER_PEAK, Wiring
 
 _NEIGHBOURS = 8
@@ -78,8 +79,8 @@ class CircuitSharing:
         return carried_kva
 
 
-def _as_built(rng: Generator, wiring: Wiring) -> Circuit:
-    circuit = Circuit(wiring.network)
+def _as_built(rng: Generator, wiring: Wiring) -> LinearCircuit:
+    circuit = LinearCircuit(wiring.network)
     circuit.admittance_kva *= scatter(rng, _IMPEDANCE_ERROR, len(circuit.admittance_kva))
     circuit.load_kva *= scatter(rng, _LOAD_ERROR, len(circuit.load_kva))
     return circuit

@@ -7,13 +7,14 @@ from typing import Literal
 import numpy as np
 
 from topoil.errors import InputError
+from topoil.schemas.arrays import Floats
 from topoil.schemas.charging import POWER_FACTOR
 from topoil.schemas.events import Event, Weather
 from topoil.schemas.fleet import Fleet
 from topoil.schemas.network import Network
 from topoil.schemas.readings import Batch, Status
 from topoil.schemas.times import HOUR_MS, MINUTE_MS, parse_time, to_datetime
-from topoil.simulation.chance import Floats, stream
+from topoil.simulation.chance import stream
 from topoil.simulation.chargers import Chargers
 from topoil.simulation.city import BANKS_PER_NETWORK, build_city
 from topoil.simulation.demand import Demand
@@ -21,8 +22,8 @@ from topoil.simulation.networks import wire_city
 from topoil.simulation.plant import Plant
 from topoil.simulation.script import Script
 from topoil.simulation.sharing import CircuitSharing, NeighbourSharing
-from topoil.simulation.switching import Switching
-from topoil.simulation.telemetry import Link, Sensors
+from topoil.simulation.switching import Switchgear
+from topoil.simulation.telemetry import Instruments, Link
 from topoil.simulation.truth import Truth
 from topoil.simulation.vault_plant import VaultPlant
 from topoil.simulation.weather import Climate, HeatWave
@@ -78,7 +79,7 @@ class Simulator:
 
         self.climate = Climate(stream(seed, "climate"), networks, start_ms, heat_wave)
         self.demand = Demand(stream(seed, "demand"), self._rating_kva)
-        self.switching = Switching(stream(seed, "switching"), self.fleet, faults=faults)
+        self.switching = Switchgear(stream(seed, "switching"), self.fleet, faults=faults)
         self._filed_peak_kva = self.demand.peak_kva.copy()
         self.sharing = (
             CircuitSharing(stream(seed, "sharing"), self.city, self._wirings, self._filed_peak_kva)
@@ -89,7 +90,7 @@ class Simulator:
             stream(seed, "chargers"), names, self._rating_kva, self.demand.commercial
         )
         self.plant = _PLANTS[plant](stream(seed, "plant"), self.city)
-        self.sensors = Sensors(
+        self.sensors = Instruments(
             stream(seed, "sensors"), names, faults=faults, absolute_share=absolute_share
         )
         self.script = Script(stream(seed, "script"), names, self.sensors)

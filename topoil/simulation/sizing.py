@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from topoil.schemas.arrays import Floats
 from topoil.schemas.network import Bus, Cable, Network
-from topoil.simulation.chance import Floats
-from topoil.simulation.circuit import Circuit, amperes
+from topoil.simulation.linear_circuit import LinearCircuit, amperes
 
 PRIMARY_KV = 13.8
 STREET_KV = 0.208
@@ -68,7 +68,7 @@ def sized(draft: Network) -> Network:
 
 def _currents(network: Network) -> tuple[Floats, Floats]:
     """Amperes in the mains and in the feeders: a row with all in, then one for each feeder out."""
-    circuit = Circuit(network)
+    circuit = LinearCircuit(network)
     supply = np.array([bank.feeder for bank in network.banks])
     outages = ["", *(feeder.id for feeder in network.feeders)]
     cases = [circuit.solve(supply != out, circuit.load_kva[:, None]) for out in outages]

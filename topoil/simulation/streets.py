@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.random import Generator
 
-from topoil.simulation.chance import Floats
+from topoil.schemas.arrays import Floats
 
 BLOCK_M = 60
 _SIDE = 3  # corners along one bank's area

@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from topoil.errors import InputError
 from topoil.schemas import events
+from topoil.schemas.arrays import Floats, Mask
 from topoil.schemas.fleet import Fleet
 from topoil.schemas.intake import unknown_unit
 from topoil.schemas.readings import Status
 from topoil.schemas.times import DAY_MS, HOUR_MS, NEVER, to_datetime
-from topoil.simulation.chance import Floats, Mask, happens, scatter
+from topoil.simulation.chance import happens, scatter
 
 _OUTAGE_EVERY_MS = 200 * DAY_MS
 _TYPICAL_REPAIR_MS = 18 * HOUR_MS
@@ -39,7 +40,7 @@ class Trip:
     end_ms: int
 
 
-class Switching:
+class Switchgear:
     """The status of each bank and feeder."""
 
     def __init__(self, rng: Generator, units: Fleet, *, faults: bool) -> None:

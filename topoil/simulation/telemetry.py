@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.random import Generator
 
+from topoil.schemas.arrays import Floats, Mask
 from topoil.schemas.readings import Batch, Status
 from topoil.schemas.times import DAY_MS, HOUR_MS, NEVER
-from topoil.simulation.chance import Floats, Mask, happens
+from topoil.simulation.chance import happens
 from topoil.simulation.truth import Truth
 
 _WITH_OIL_SENSOR = 0.8
@@ -28,7 +29,7 @@ _BLACKOUT_EVERY_MS = 30 * DAY_MS
 _MEAN_BLACKOUT_MS = 2 * HOUR_MS
 
 
-class Sensors:
+class Instruments:
     """Noisy, rounded measurements. The public masks may be changed between steps."""
 
     def __init__(

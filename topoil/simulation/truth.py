@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from topoil.simulation.chance import Floats
+from topoil.schemas.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.random import Generator
 
+from topoil.schemas.arrays import Floats
 from topoil.schemas.times import DAY_MS, MINUTE_MS
-from topoil.simulation.chance import Floats, scatter
+from topoil.simulation.chance import scatter
 
 _RATED_RISE_C = (10, 25)  # of the air, if the vent alone took the rated losses
 _WALL_SHARE = (0.3, 0.8)  # the wall's conductance, beside the vent's at that rise

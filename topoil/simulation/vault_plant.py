@@ -5,9 +5,10 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from topoil.schemas.arrays import Floats, Mask
 from topoil.schemas.times import HOUR_MS, MINUTE_MS
 from topoil.simulation.annex_g import Design, Losses, Transformers
-from topoil.simulation.chance import Floats, Mask, Wander, scatter
+from topoil.simulation.chance import Wander, scatter
 from topoil.simulation.city import City
 from topoil.simulation.faults import Harm
 from topoil.simulation.vault import Vaults

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from numpy.random import Generator
 
+from topoil.schemas.arrays import Floats
 from topoil.schemas.times import DAY_MS, HOUR_MS
-from topoil.simulation.chance import Floats, Wander
+from topoil.simulation.chance import Wander
 
 _MEAN_C = 24.0
 _DAILY_SWING_C = 4.5

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from topoil.schemas.arrays import Floats, Indices
 from topoil.schemas.fleet import Unit
 from topoil.schemas.network import Bank, Bus, Cable, Feeder, Load, Network, Source
-from topoil.simulation.chance import Floats, Indices, scatter
+from topoil.simulation.chance import scatter
 from topoil.simulation.sizing import MAIN_SET, PRIMARY_KV, STREET_KV, TRUNK, sized
 from topoil.simulation.streets import BLOCK_M, Streets, lay_streets
 

@@ -9,7 +9,7 @@ import numpy as np
 from topoil.errors import InputError, TopoilError
 from topoil.files.formats.events import TYPE_KEY
 from topoil.files.formats.time_order import TimeOrder
-from topoil.files.notes import note
+from topoil.files.reader_warnings import note
 from topoil.files.settings import nearest
 from topoil.files.tables.blocks import RejectedRow
 from topoil.files.tables.headings import CellKind, TableLayout, heading_key

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from topoil.errors import InputError
-from topoil.files.importers.assembly import assemble
 from topoil.files.importers.circuit import (
     ImportChoices,
     ImportedCircuit,
@@ -21,6 +20,7 @@ from topoil.files.importers.circuit import (
     import_extra,
 )
 from topoil.files.importers.opendss_script import DssScript, engine_errors
+from topoil.files.importers.to_network import assemble
 from topoil.schemas.network import Network
 from topoil.schemas.network_faults import Graph
 

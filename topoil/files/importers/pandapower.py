@@ -11,7 +11,6 @@ from typing import Any
 import pandas as pd
 
 from topoil.errors import InputError
-from topoil.files.importers.assembly import assemble
 from topoil.files.importers.circuit import (
     ImportChoices,
     ImportedCircuit,
@@ -21,6 +20,7 @@ from topoil.files.importers.circuit import (
     ImportedTransformer,
     import_extra,
 )
+from topoil.files.importers.to_network import assemble
 from topoil.files.text import read_text
 from topoil.schemas.network import Network
 

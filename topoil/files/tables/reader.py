@@ -7,7 +7,7 @@ from functools import cached_property, partial
 from typing import Any
 
 from topoil.errors import InputError
-from topoil.files.notes import note
+from topoil.files.reader_warnings import note
 from topoil.files.tables.blocks import Block, RejectedRow
 from topoil.files.tables.cells import clean_numbers, clean_text, map_cells, texts_in
 from topoil.files.tables.contradictions import check_one_header, check_scales

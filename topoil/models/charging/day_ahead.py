@@ -5,15 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from topoil.models.charging.integer_programme import (
-    EMISSIONS,
-    PEAK,
-    PRICE,
-    QUEUE,
-    Floats,
-    Group,
-    Programme,
-)
+from topoil.models.charging.integer_programme import EMISSIONS, PEAK, PRICE, QUEUE, Group, Programme
+from topoil.schemas.arrays import Floats
 from topoil.schemas.charging import POWER_FACTOR, Plan, PlanRequest, Start, Unserved, departure_ms
 from topoil.schemas.settings.plan import PlanSettings
 from topoil.schemas.times import HOUR_MS, to_datetime, to_ms

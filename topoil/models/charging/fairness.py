@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from topoil.models.grid.model import Floats, Indices, Mask
+from topoil.schemas.arrays import Floats, Indices, Mask
 
 UNBOUND = -1
 """In place of a limit: the site has all that it can draw."""

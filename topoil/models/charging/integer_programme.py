@@ -5,11 +5,10 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-Floats = NDArray[np.float64]
+from topoil.schemas.arrays import Floats
 
 PEAK, EMISSIONS, PRICE, QUEUE = "the peak limit", "emissions", "the price limit", "the queue"
 

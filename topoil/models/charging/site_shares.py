@@ -12,7 +12,7 @@ import numpy as np
 from topoil.models.charging.fairness import UNBOUND, Limits, fill
 from topoil.models.grid import Grid, Loads, NotConverged, PowerFlow
 from topoil.models.grid.flow import one_thread
-from topoil.models.grid.model import Floats, Indices
+from topoil.schemas.arrays import Floats, Indices
 from topoil.schemas.charging import POWER_FACTOR, Share, ShareRequest, Shares
 from topoil.schemas.ranking import Outages
 from topoil.schemas.settings.caps import CapSettings

@@ -9,7 +9,8 @@ from topoil.errors import TopoilError
 from topoil.jit import kernel
 from topoil.models.grid.factors import COLUMNS, Factors
 from topoil.models.grid.islands import NONE, Islands
-from topoil.models.grid.model import Complexes, Grid, Indices, Loads, Mask
+from topoil.models.grid.model import Grid, Loads
+from topoil.schemas.arrays import Complexes, Indices, Mask
 
 MAX_ITERATIONS = 200
 VOLTAGE_RANGE_PU = (0.2, 3.0)

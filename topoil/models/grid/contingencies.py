@@ -13,7 +13,7 @@ from scipy import sparse
 
 from topoil.models.grid.circuit import Circuit, ammeters, incidence
 from topoil.models.grid.islands import Islands
-from topoil.models.grid.model import Complexes, Floats, Indices, Mask
+from topoil.schemas.arrays import Complexes, Floats, Indices, Mask
 
 LEAK = 1e-8
 """The share of its admittance that an opened bank keeps, so that an island is not singular."""

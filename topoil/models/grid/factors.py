@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from topoil.jit import allocating, compiled, kernel
-from topoil.models.grid.model import Complexes, Floats
+from topoil.schemas.arrays import Complexes, Floats
 
 COLUMNS = 16
 """The columns in a block. The compiler unrolls the loops for this constant."""

@@ -13,7 +13,8 @@ import numpy as np
 from scipy import sparse
 
 from topoil.models.grid.circuit import Circuit, ammeters
-from topoil.models.grid.model import Complexes, Floats, Indices, Loads
+from topoil.models.grid.model import Loads
+from topoil.schemas.arrays import Complexes, Floats, Indices
 
 NETWORK_SCALE_RANGE = (0.01, 10.0)
 LOCAL_SCALE_RANGE = (0.1, 4.0)

@@ -13,8 +13,9 @@ from topoil.models.grid.circuit import Circuit, NotConverged, Topology, ammeters
 from topoil.models.grid.contingencies import Contingencies, screen
 from topoil.models.grid.fitting import Fit, fit_loads
 from topoil.models.grid.islands import NONE, after_burnout
-from topoil.models.grid.model import Floats, Grid, Indices, Loads, Mask
+from topoil.models.grid.model import Grid, Loads
 from topoil.models.grid.sensitivity import Sensitivity
+from topoil.schemas.arrays import Floats, Indices, Mask
 from topoil.schemas.ranking import Outages, Reports
 
 TOLERANCE_PU = 1e-6

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from topoil.models.grid.model import Floats, Grid, Indices, Loads, Mask
+from topoil.models.grid.model import Grid, Loads
+from topoil.schemas.arrays import Floats, Indices, Mask
 
 NONE = -1
 """In place of a bank or an island: the case restores none."""

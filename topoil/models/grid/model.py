@@ -11,17 +11,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from topoil.errors import InputError
+from topoil.schemas.arrays import Complexes, Floats, Indices, Mask
 from topoil.schemas.charging import Site
 from topoil.schemas.network import Cable, Network, Transformer
 from topoil.schemas.ranking import Outages
 
-Complexes = NDArray[np.complex128]
-Floats = NDArray[np.float64]
-Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
 Loads = Complexes
 """Complex kVA by bus."""
 

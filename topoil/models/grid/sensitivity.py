@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from topoil.models.grid.circuit import Circuit, ammeters
-from topoil.models.grid.model import Floats, Indices, Loads
+from topoil.models.grid.model import Loads
+from topoil.schemas.arrays import Floats, Indices
 
 _SAG_ROUNDS = 2
 """Other loads draw more as the voltage sags. Each round leaves a few percent of the last error."""

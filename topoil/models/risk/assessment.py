@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from topoil.models.grid import Flows, Grid, PowerFlow
-from topoil.models.risk.failures import Floats
 from topoil.models.risk.index import RiskIndex
+from topoil.schemas.arrays import Floats
 from topoil.schemas.ranking import Benefit, Relief, Situation
 from topoil.schemas.settings.risk import RiskSettings
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import gammaln
 
-from topoil.models.risk.failures import Floats
+from topoil.schemas.arrays import Floats
 
 _MOST_TRIPS_PER_H = 1.0  # Bounds the work when loads are absurd. Collapse is then all but certain.
 _TAIL_DEVIATIONS = 8

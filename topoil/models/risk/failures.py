@@ -1,11 +1,10 @@
 """How often banks and feeders fail at a given load: f1 and g1 of Hardowar's equations 6 and 8."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from topoil.schemas.arrays import Floats
 from topoil.schemas.settings.risk import Curve, RiskSettings
-
-Floats = NDArray[np.float64]
 
 CURVE_PERIOD_H = 72.0
 """The time within which the curves give the probability of a failure."""

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 from topoil.models.grid import Flows, PowerFlow
 from topoil.models.risk.cascade import collapse_probabilities
 from topoil.models.risk.failures import (
-    Floats,
     ambient_factor,
     bank_rate_per_h,
     failure_probability,
     feeder_rate_per_h,
 )
+from topoil.schemas.arrays import Floats
 from topoil.schemas.ranking import Outages, Situation
 from topoil.schemas.settings.risk import RiskSettings
 

@@ -13,12 +13,13 @@ from topoil.planning.allocate.reading import (
     ZoneRow,
     read_study,
 )
-from topoil.planning.allocate.targets import Floats, Zone, allocate
+from topoil.planning.allocate.targets import Zone, allocate
 from topoil.planning.live import live_rows
 from topoil.planning.phrases import listed
 from topoil.planning.radial.outages import outage_assumption
 from topoil.planning.report import Chart, Report, Rows, shown
 from topoil.planning.study import StudyFile
+from topoil.schemas.arrays import Floats
 
 _CHARTS = (
     Chart("Faults a year", "components", ("id",), ("hazard", "target_hazard")),

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import brentq
 
-Floats = NDArray[np.float64]
+from topoil.schemas.arrays import Floats
 
 _LOG_TOLERANCE = 1e-14
 

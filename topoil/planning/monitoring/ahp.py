@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from topoil.models.weibull import Floats
+from topoil.schemas.arrays import Floats
 
 CONSISTENT_BELOW = 0.1
 TOP_OF_SCALE = 9

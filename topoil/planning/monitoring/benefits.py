@@ -7,12 +7,12 @@ import numpy as np
 
 from topoil.errors import InputError
 from topoil.models.failure_rate import RateCurve, failure_rate, rate_curve
-from topoil.models.weibull import Floats
 from topoil.planning.monitoring import eens
 from topoil.planning.monitoring.curtailment import State, outage_states
 from topoil.planning.monitoring.grid import DcGrid
 from topoil.planning.monitoring.inputs import MonitoringTerms
 from topoil.planning.monitoring.study import MonitoringStudy, some
+from topoil.schemas.arrays import Floats
 
 _LINE_CURVE = rate_curve(0.01, 0.1, 0.6)  # Liang's Table VII.
 _MOST_STATES = 1_000_000

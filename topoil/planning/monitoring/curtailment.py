@@ -9,9 +9,9 @@ from scipy.optimize import milp
 
 from topoil.errors import TopoilError
 from topoil.models.grid.flow import one_thread
-from topoil.models.weibull import Floats
 from topoil.planning.monitoring.flow import DcFlow
-from topoil.planning.monitoring.grid import DcGrid, Ints
+from topoil.planning.monitoring.grid import DcGrid
+from topoil.schemas.arrays import Floats, Indices
 
 _NEGLIGIBLE_MW = 1e-6
 _LIMITS_A_ROUND = 20
@@ -58,7 +58,7 @@ def curtailed_mw(grid: DcGrid, flow: DcFlow) -> float:
     return shed_mw if shed_mw > _NEGLIGIBLE_MW else 0.0
 
 
-def _worst_overloads(grid: DcGrid, flows_mw: Floats, watched: Ints) -> Ints:
+def _worst_overloads(grid: DcGrid, flows_mw: Floats, watched: Indices) -> Indices:
     is_over = np.abs(flows_mw) > grid.limit_mw + _NEGLIGIBLE_MW
     is_over[watched] = False
     over = np.flatnonzero(is_over)
@@ -66,7 +66,7 @@ def _worst_overloads(grid: DcGrid, flows_mw: Floats, watched: Ints) -> Ints:
 
 
 def _best_dispatch(
-    grid: DcGrid, island: Ints, sensitivities: Floats, limit_mw: Floats
+    grid: DcGrid, island: Indices, sensitivities: Floats, limit_mw: Floats
 ) -> tuple[Floats, Floats]:
     """Each bus's output and served load, when the most is served within these limits."""
     makers, takers = np.flatnonzero(grid.capacity_mw), np.flatnonzero(grid.load_mw)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from topoil.models.weibull import Floats
 from topoil.planning.monitoring.curtailment import State
+from topoil.schemas.arrays import Floats
 
 HOURS_A_YEAR = 8760
 

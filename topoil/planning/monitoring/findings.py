@@ -5,13 +5,13 @@ import numpy as np
 from topoil.engine.engine import Engine
 from topoil.errors import InputError
 from topoil.models.failure_rate import rate_curve
-from topoil.models.weibull import Floats
 from topoil.planning.monitoring import mixing
 from topoil.planning.monitoring.benefits import Risk, assess, line_failure_rate
-from topoil.planning.monitoring.grid import DcGrid, Ints
+from topoil.planning.monitoring.grid import DcGrid
 from topoil.planning.monitoring.study import MonitoringStudy, read_study, some
 from topoil.planning.report import Chart, Report, Rows, shown
 from topoil.planning.study import StudyFile
+from topoil.schemas.arrays import Floats, Indices
 
 _PARTS = ("property", "condition", "risk")
 _WORST_STATES = 10
@@ -80,7 +80,7 @@ def _add_order(
     spread = mixing.spread(shares[:, is_used], mix[is_used])
     order = np.argsort(ranks, kind="stable").tolist()
 
-    def table(**columns: Floats | Ints) -> Rows:
+    def table(**columns: Floats | Indices) -> Rows:
         return [{"unit": units[at]} | {k: v[at].item() for k, v in columns.items()} for at in order]
 
     share_of = {f"{part}_share": shares[:, at] for at, part in enumerate(_PARTS)}
@@ -107,7 +107,7 @@ def _add_order(
     ]
 
 
-def _lead(units: list[str], ranks: Ints, parts: list[str], upset: mixing.Upset | None) -> str:
+def _lead(units: list[str], ranks: Indices, parts: list[str], upset: mixing.Upset | None) -> str:
     leaders = [units[at] for at in np.flatnonzero(ranks == 1)]
     if len(leaders) > 1:
         return f"First place is shared by {some(leaders)}."

@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from topoil.models.weibull import Floats
-from topoil.planning.monitoring.grid import DcGrid, Ints
+from topoil.planning.monitoring.grid import DcGrid
+from topoil.schemas.arrays import Floats, Indices
 
 _LEAST_DETOUR = 1e-4  # A branch with less of its flow able to go round may be the only path.
 
@@ -25,7 +25,7 @@ class DcFlow:
         cells = np.repeat([1.0, -1.0], len(kept)), (np.tile(kept, 2), grid.ends[:, kept].ravel())
         incidence = sparse.csr_array(cells, shape=(len(is_in), len(grid.load_mw)))
         self._per_angle = sparse.diags_array(1 / grid.reactance_pu) @ incidence
-        self.island: Ints = connected_components(incidence.T @ incidence, directed=False)[1]
+        self.island: Indices = connected_components(incidence.T @ incidence, directed=False)[1]
         """Each bus's island."""
         # One tie to earth fixes an island's angles, and carries nothing while it is balanced.
         earth = np.zeros(len(self.island))
@@ -66,7 +66,7 @@ class DcFlow:
             flows += shares * flows[lost]
         return flows
 
-    def sensitivities(self, branches: Ints) -> Floats:
+    def sensitivities(self, branches: Indices) -> Floats:
         """For each of these branches, its flow for each MW that is put in at each bus."""
         rows = self._per_angle[branches].toarray()
         if self._shift:
@@ -75,7 +75,7 @@ class DcFlow:
         return np.asarray(self._factors.solve(rows.T).T)
 
 
-def _even_dispatch(grid: DcGrid, island: Ints) -> tuple[Floats, Floats]:
+def _even_dispatch(grid: DcGrid, island: Indices) -> tuple[Floats, Floats]:
     capacity_mw = np.minimum(grid.capacity_mw, grid.load_mw.sum())
     supply_mw = np.bincount(island, capacity_mw).astype(float)
     demand_mw = np.bincount(island, grid.load_mw).astype(float)

@@ -6,12 +6,9 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from topoil.models.weibull import Floats
+from topoil.schemas.arrays import Floats, Indices
 from topoil.schemas.network import Network
-
-Ints = NDArray[np.intp]
 
 LEAST_REACTANCE_PU = 1e-8
 """On 1 MVA. It stands for a joint with no impedance."""
@@ -34,7 +31,7 @@ class DcGrid:
     load_mw: Floats
     capacity_mw: Floats
     """The most that can be generated at each bus. The least is nothing."""
-    ends: Ints
+    ends: Indices
     """The branches' first buses, then their second."""
     reactance_pu: Floats
     """On 1 MVA."""

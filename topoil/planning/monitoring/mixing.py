@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import rankdata
 
-from topoil.models.weibull import Floats
-from topoil.planning.monitoring.grid import Ints
+from topoil.schemas.arrays import Floats, Indices
 
 STEP = 0.05
 NEAR = 0.1
@@ -18,10 +17,10 @@ _DECIMALS = 12  # Priorities that differ by less are equal.
 class Spread(NamedTuple):
     """Each unit's ranks over many mixes."""
 
-    best_rank_near: Ints
-    worst_rank_near: Ints
-    best_rank: Ints
-    worst_rank: Ints
+    best_rank_near: Indices
+    worst_rank_near: Indices
+    best_rank: Indices
+    worst_rank: Indices
     first_in_pct: Floats
 
 
@@ -34,7 +33,7 @@ class Upset(NamedTuple):
     unit: int
 
 
-def ranks(priority: Floats) -> Ints:
+def ranks(priority: Floats) -> Indices:
     """From 1 for the highest, down the first axis. Equals share the better rank.
 
     >>> ranks(np.array([0.2, 0.4, 0.4])).tolist()

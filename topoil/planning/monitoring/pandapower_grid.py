@@ -9,8 +9,8 @@ import numpy as np
 
 from topoil.errors import InputError
 from topoil.files.importers.circuit import import_extra
-from topoil.models.weibull import Floats
-from topoil.planning.monitoring.grid import LEAST_REACTANCE_PU, DcGrid, Element, Ints
+from topoil.planning.monitoring.grid import LEAST_REACTANCE_PU, DcGrid, Element
+from topoil.schemas.arrays import Floats, Indices
 
 # Columns of MATPOWER's case format, in which pandapower keeps its solved model.
 _FROM, _TO, _REACTANCE, _RATING, _TAP, _SHIFT, _STATUS = 0, 1, 3, 5, 8, 9, 10
@@ -89,7 +89,7 @@ def _powers(net: Any, place: str) -> tuple[Floats, Floats]:
     return load_mw, capacity_mw
 
 
-def _elements(net: Any, kept: Ints) -> Iterator[Element]:
+def _elements(net: Any, kept: Indices) -> Iterator[Element]:
     """An id is a name or, where that is missing or shared, the table and index."""
     number = {row: at for at, row in enumerate(kept.tolist())}
     names = {table: net[table]["name"].fillna("").astype(str).str.strip() for table in _FAILING}

@@ -7,10 +7,10 @@ from itertools import combinations
 import numpy as np
 
 from topoil.errors import InputError
-from topoil.models.weibull import Floats
 from topoil.planning.monitoring import ahp
 from topoil.planning.monitoring.inputs import Judgment
 from topoil.planning.monitoring.properties import CRITERIA
+from topoil.schemas.arrays import Floats
 
 _ROUNDING = 0.1  # How far from 1 the product of a judgment and its reverse may be.
 

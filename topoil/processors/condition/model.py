@@ -15,8 +15,9 @@ from topoil.models.failure_rate import (
     failure_rate,
     rate_curve,
 )
-from topoil.models.weibull import Floats, reliability
+from topoil.models.weibull import reliability
 from topoil.processors.condition.evidence import smooth
+from topoil.schemas.arrays import Floats
 from topoil.schemas.events import Inspection
 from topoil.schemas.inspections import BACKGROUND, CRITERIA, read_result
 from topoil.schemas.readings import Records
@@ -31,7 +32,7 @@ _RESULT = ("time_ms", "value", "direct")
 _AGE = PLACE["age"]
 
 
-class Assessment(NamedTuple):
+class AssessedUnits(NamedTuple):
     """A row for each unit. The first six have a column for each criterion."""
 
     reliability: Floats
@@ -107,7 +108,7 @@ class ConditionModel:
         starting_hours = self._roster.nameplates["starting_aged_hours"][rows]
         return np.asarray(starting_hours + self._tables["duty"]["aged_hours"][rows])
 
-    def assess(self, rows: NDArray[Any], now_ms: int = NEVER) -> Assessment:
+    def assess(self, rows: NDArray[Any], now_ms: int = NEVER) -> AssessedUnits:
         """Each unit as of its latest reading or inspection, or of `now_ms` if that is later."""
         inspections, duties = self._tables["inspections"][rows], self._tables["duty"][rows]
         at_ms = np.maximum(inspections["time_ms"].max(axis=1, initial=now_ms), duties["time_ms"])
@@ -128,7 +129,7 @@ class ConditionModel:
 
         score = score_of(unit_reliability(found, self.weights), self.settings)
         deterioration = deterioration_of(score, self.settings.grade_scores)
-        return Assessment(
+        return AssessedUnits(
             found,
             np.where(live, values, np.where(inspections["direct"], np.nan, inspections["value"])),
             np.where(live, 1.0, certainty),

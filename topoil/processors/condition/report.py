@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from topoil.models.condition_score import BANDS, band_of
-from topoil.processors.condition.model import CAN_FAIL, Assessment, ConditionModel
+from topoil.processors.condition.model import CAN_FAIL, AssessedUnits, ConditionModel
 from topoil.schemas.inspections import CRITERIA
 from topoil.schemas.readings import Records
 from topoil.schemas.tables import spelled, text_column
@@ -21,7 +21,7 @@ _VERDICT_BELOW = (0.0, 0.2, 0.6, 0.9)
 _WORST_SHOWN = 3
 
 
-def condition_columns(found: Assessment, model: ConditionModel) -> dict[str, NDArray[Any]]:
+def condition_columns(found: AssessedUnits, model: ConditionModel) -> dict[str, NDArray[Any]]:
     """The score and what follows from it."""
     bands = band_of(found.score, model.settings)
     hidden = found.failed.any(axis=1) & (bands >= _URGENT_GRADES)
@@ -39,7 +39,7 @@ def condition_columns(found: Assessment, model: ConditionModel) -> dict[str, NDA
 
 
 def criteria_rows(
-    found: Assessment, inspections: Records, model: ConditionModel
+    found: AssessedUnits, inspections: Records, model: ConditionModel
 ) -> list[dict[str, Any]]:
     """The criteria of the first unit, for JSON."""
     rows = []
@@ -66,7 +66,7 @@ def _names(bits: int) -> str:
     return " ".join(name for place, name in enumerate(CRITERIA) if bits >> place & 1)
 
 
-def _worst(found: Assessment) -> NDArray[np.object_]:
+def _worst(found: AssessedUnits) -> NDArray[np.object_]:
     """Those that have failed, then the least reliable."""
     ranks = np.where(CAN_FAIL & ~found.assumed, found.reliability - found.failed, 1.0)
     places = np.argsort(ranks, axis=1, kind="stable")[:, :_WORST_SHOWN]

@@ -25,11 +25,15 @@ BANK = Layout(
     ("ambient_c", "f8", math.nan),
 )
 
-GROUP = np.dtype(
-    [("due_ms", "i8"), ("changed", "?"), ("stirred", "?"), ("presumed", "?")], align=True
+NETWORK_NEWS = np.dtype(
+    [
+        ("due_ms", "i8"),  # the time after which to look at it
+        ("changed", "?"),  # whether a bank has gone off or come back since the last look
+        ("heard", "?"),  # whether any bank has reported since then
+        ("has_filed_outages", "?"),  # whether its network file has anything out of service
+    ],
+    align=True,
 )
-"""For each network: the time after which to look at it, whether a bank has gone off or come
-back since the last look, whether any has reported, and whether its file has outages."""
 
 NOT_DUE = -NEVER
 
@@ -38,42 +42,48 @@ NOT_DUE = -NEVER
 def first_overdue(
     readings: Records,
     rows: NDArray[np.int32],
-    group_of: NDArray[np.int64],
+    network_of: NDArray[np.int64],
     banks: Records,
-    groups: Records,
+    networks: Records,
     due_ms: NDArray[np.int64],
 ) -> int:
     """The index of the first new reading that is later than its network's due time, if any.
 
     A reading that may switch its bank brings that time forward to its own. `due_ms` is a copy of
-    the groups' due times, to work in.
+    the networks' due times, to work in.
     """
     for index in range(len(readings)):
-        reading, bank, code = readings[index], banks[rows[index]], group_of[rows[index]]
+        reading, bank, code = readings[index], banks[rows[index]], network_of[rows[index]]
         if reading["time_ms"] <= bank["seen_ms"]:
             continue
         if reading["time_ms"] > due_ms[code]:
             return index
-        if _may_switch(bank, reading) or (bank["seen_ms"] == NEVER and groups[code]["presumed"]):
+        if _may_switch(bank, reading) or (
+            bank["seen_ms"] == NEVER and networks[code]["has_filed_outages"]
+        ):
             due_ms[code] = reading["time_ms"]
     return len(readings)
 
 
 @kernel
 def note_banks(
-    samples: Records, group_of: NDArray[np.int64], flap_ms: float, banks: Records, groups: Records
+    samples: Records,
+    network_of: NDArray[np.int64],
+    flap_ms: float,
+    banks: Records,
+    networks: Records,
 ) -> None:
     """Follow each sample's bank. A network is due a look once a bank goes off or comes back."""
     for index in range(len(samples)):
         sample = samples[index]
-        bank, group = banks[sample["unit"]], groups[group_of[sample["unit"]]]
+        bank, network = banks[sample["unit"]], networks[network_of[sample["unit"]]]
         was_off, first = bank["off"], bank["seen_ms"] == NEVER
         _damp(bank, sample, flap_ms)
         _note(bank, sample)
-        group["stirred"] = True
-        if bank["off"] != was_off or (first and group["presumed"]):
-            group["changed"] = True
-            group["due_ms"] = min(group["due_ms"], sample["time_ms"])
+        network["heard"] = True
+        if bank["off"] != was_off or (first and network["has_filed_outages"]):
+            network["changed"] = True
+            network["due_ms"] = min(network["due_ms"], sample["time_ms"])
 
 
 def reported(

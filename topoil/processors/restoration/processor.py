@@ -14,13 +14,13 @@ from topoil.jit import Record
 from topoil.processors.condition.processor import Condition
 from topoil.processors.restoration.bank_status import (
     BANK,
-    GROUP,
+    NETWORK_NEWS,
     NOT_DUE,
     first_overdue,
     note_banks,
     reported,
 )
-from topoil.processors.restoration.memory import (
+from topoil.processors.restoration.network_memory import (
     NOTHING_OUT,
     NetworkMemory,
     failure_rates_moved,
@@ -92,35 +92,37 @@ class Restoration(Processor):
         keys = np.where(roster.networks == "", _LONE + roster.units, roster.networks)
         self._keys: list[str] = list(dict.fromkeys([*keys[roster.active], *self._memories]))
         self._code_of = {key: code for code, key in enumerate(self._keys)}
-        self._group_of = np.full(len(keys), len(self._keys))
-        self._group_of[roster.active] = [self._code_of[key] for key in keys[roster.active]]
-        self._order = np.argsort(self._group_of, kind="stable")
-        self._starts = np.searchsorted(self._group_of[self._order], range(len(self._keys) + 1))
-        self._groups = np.zeros(len(self._keys), GROUP)
-        self._groups["due_ms"] = NOT_DUE
-        self._groups["presumed"] = [
+        self._network_of = np.full(len(keys), len(self._keys))
+        self._network_of[roster.active] = [self._code_of[key] for key in keys[roster.active]]
+        self._order = np.argsort(self._network_of, kind="stable")
+        self._starts = np.searchsorted(self._network_of[self._order], range(len(self._keys) + 1))
+        self._news = np.zeros(len(self._keys), NETWORK_NEWS)
+        self._news["due_ms"] = NOT_DUE
+        self._news["has_filed_outages"] = [
             self._modelled.get(key, NOTHING_OUT) != NOTHING_OUT for key in self._keys
         ]
-        off = self._group_of[roster.active & self.tables["bank"]["off"]].tolist()
+        off = self._network_of[roster.active & self.tables["bank"]["off"]].tolist()
         standing = [key for key, outages in self._modelled.items() if outages != NOTHING_OUT]
         known = (self._code_of[key] for key in (*self._memories, *standing) if key in self._code_of)
-        self._wake([*off, *known], NEVER)
+        self._mark_changed([*off, *known], NEVER)
 
     def pause_before(self, readings: Records, rows: Rows) -> int:
         """Pause at the first reading that closes a network's moment."""
-        banks, groups = self.tables["bank"], self._groups
-        return first_overdue(readings, rows, self._group_of, banks, groups, groups["due_ms"].copy())
+        banks, networks = self.tables["bank"], self._news
+        return first_overdue(
+            readings, rows, self._network_of, banks, networks, networks["due_ms"].copy()
+        )
 
     def on_pause(self, reading: Record, row: int) -> None:
         """Look at the reading's network, if it is due."""
-        code, time_ms = int(self._group_of[row]), int(reading["time_ms"])
-        if time_ms > max(self._groups["due_ms"][code], self.tables["bank"]["seen_ms"][row]):
+        code, time_ms = int(self._network_of[row]), int(reading["time_ms"])
+        if time_ms > max(self._news["due_ms"][code], self.tables["bank"]["seen_ms"][row]):
             self._look(code, time_ms)
 
     def on_samples(self, samples: Records) -> None:
         """Follow the banks, and alert on those that are off."""
         alerts, flap_ms = self.context.alerts, float(self.settings.ranking.flap_min * MINUTE_MS)
-        note_banks(samples, self._group_of, flap_ms, self.tables["bank"], self._groups)
+        note_banks(samples, self._network_of, flap_ms, self.tables["bank"], self._news)
         timing = Timing(0.0, 0.0, self.settings.alerts.clear_delay_min)
         steps = alerts.judge(BANK_OFF, samples, Watch(samples["status"] == Status.BANK_OFF, timing))
         steps["value"] = steps["limit"] = np.nan
@@ -128,9 +130,9 @@ class Restoration(Processor):
 
     def on_settle(self, now_ms: int) -> None:
         """Look at every network that has news, without waiting for a later reading."""
-        groups = self._groups
-        news = groups["changed"] | (groups["stirred"] & (groups["due_ms"] < NOT_DUE))
-        for code in np.flatnonzero(news).tolist():
+        networks = self._news
+        due = networks["changed"] | (networks["heard"] & (networks["due_ms"] < NOT_DUE))
+        for code in np.flatnonzero(due).tolist():
             self._look(code)
 
     def columns(self, rows: Rows) -> Columns:
@@ -185,18 +187,20 @@ class Restoration(Processor):
         memory = self._memories.get(ranking.key) or NetworkMemory()
         self.context.outputs.rankings.append(memory.with_changes(ranking))
 
-    def _wake(self, codes: list[int], time_ms: int) -> None:
-        self._groups["changed"][codes] = True
-        self._groups["due_ms"][codes] = time_ms
+    def _mark_changed(self, codes: list[int], time_ms: int) -> None:
+        self._news["changed"][codes] = True
+        self._news["due_ms"][codes] = time_ms
 
     def _before_event(self, code: int, time_ms: int) -> None:
         """Close any earlier moment, and leave the event's own open for the readings of its time."""
-        group = self._groups[code]
-        if group["changed"] and group["due_ms"] < time_ms:
+        network = self._news[code]
+        if network["changed"] and network["due_ms"] < time_ms:
             self._look(code)
         memory = self._memories.setdefault(self._keys[code], NetworkMemory())
         memory.event_ms = max(memory.event_ms, time_ms)
-        self._wake([code], min(time_ms, group["due_ms"]) if group["changed"] else time_ms)
+        self._mark_changed(
+            [code], min(time_ms, network["due_ms"]) if network["changed"] else time_ms
+        )
 
     def _look(self, code: int, next_ms: int = NEVER) -> None:
         """Compare a network with what was last asked for, and set when to look again."""
@@ -212,8 +216,8 @@ class Restoration(Processor):
         if self._follows_load(key, memory):
             recheck_ms = round(self.settings.ranking.recheck_min * MINUTE_MS)
             due_ms = max(memory.checked_ms + recheck_ms, time_ms, next_ms)
-        group = self._groups[code]
-        group["due_ms"], group["changed"], group["stirred"] = due_ms, False, False
+        network = self._news[code]
+        network["due_ms"], network["changed"], network["heard"] = due_ms, False, False
 
     def _request(
         self, key: str, rows: NDArray[Any], memory: NetworkMemory, outages: Outages, time_ms: int

@@ -6,9 +6,9 @@ from topoil.engine.context import Context
 from topoil.engine.latches import STEP, Level
 from topoil.engine.processor import Columns, Processor, Rows
 from topoil.processors.telemetry.reliability import (
-    CONTACT,
-    contact_columns,
-    note_contact,
+    LINK,
+    note_reports,
+    reliability_columns,
     telemetry_table,
 )
 from topoil.processors.telemetry.silences import end_silences
@@ -23,7 +23,7 @@ _INDEX_EVERY_MS = 15 * MINUTE_MS
 class Telemetry(Processor):
     """A silence is the same alert whether a tick sees it or only the reading that ends it."""
 
-    layouts = {"contact": CONTACT}
+    layouts = {"contact": LINK}
     alert_kinds = (SILENT,)
 
     def __init__(self, context: Context) -> None:
@@ -34,7 +34,7 @@ class Telemetry(Processor):
         """End silences, and count what was missed."""
         alerts, steps = self.context.alerts, np.empty(2 * len(samples), STEP)
         alerts.send(SILENT, steps[: end_silences(samples, alerts.latches(SILENT), steps)])
-        note_contact(samples, self.tables["contact"])
+        note_reports(samples, self.tables["contact"])
 
     def on_tick(self, now_ms: int) -> None:
         """Raise the silences that are due, and give the indices every 15 minutes."""
@@ -49,7 +49,7 @@ class Telemetry(Processor):
     def columns(self, rows: Rows) -> Columns:
         """Each unit's reliability indices."""
         rating_kva = self.context.roster.filed["rating_kva"][rows]
-        return contact_columns(self.tables["contact"][rows], rating_kva)
+        return reliability_columns(self.tables["contact"][rows], rating_kva)
 
     def _raise_silences(self, now_ms: int) -> None:
         alerts, latest = self.context.alerts, self.context.peer(Thermal).latest

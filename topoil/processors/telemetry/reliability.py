@@ -16,7 +16,7 @@ from topoil.schemas.times import MINUTE_MS, NEVER
 _KEPT = 9
 _QUANTILE = 1 / 3  # Losses only lengthen intervals, so the true one is among the shortest.
 
-CONTACT = Layout(
+LINK = Layout(
     ("time_ms", "i8", NEVER),
     ("recent_min", f"({_KEPT},)f4", 0),
     ("intervals", "i8", 0),
@@ -31,49 +31,49 @@ CONTACT = Layout(
 
 
 @kernel
-def note_contact(samples: Records, contacts: Records) -> None:
+def note_reports(samples: Records, links: Records) -> None:
     """Count what was missed before each accepted sample."""
     for index in range(len(samples)):
         sample = samples[index]
-        contact, off = contacts[sample["unit"]], sample["status"] == Status.BANK_OFF
-        if contact["time_ms"] != NEVER and not math.isinf(sample["interval_min"]):
-            minutes = (sample["time_ms"] - contact["time_ms"]) / MINUTE_MS
-            _learn_period(contact, minutes)
-            missed = max(math.floor(minutes / contact["period_min"] + 0.5) - 1, 0)
-            lost_min = minutes - contact["period_min"] if missed else 0.0
-            contact["missed_reports"] += missed
-            contact["lost_min"] += lost_min
-            if off or contact["off"]:
-                contact["unserved_lost_pu_min"] += contact["served_pu"] * lost_min
-                contact["unserved_pu_min"] += contact["served_pu"] * (minutes if off else lost_min)
-        contact["time_ms"], contact["off"] = sample["time_ms"], off
+        link, off = links[sample["unit"]], sample["status"] == Status.BANK_OFF
+        if link["time_ms"] != NEVER and not math.isinf(sample["interval_min"]):
+            minutes = (sample["time_ms"] - link["time_ms"]) / MINUTE_MS
+            _learn_period(link, minutes)
+            missed = max(math.floor(minutes / link["period_min"] + 0.5) - 1, 0)
+            lost_min = minutes - link["period_min"] if missed else 0.0
+            link["missed_reports"] += missed
+            link["lost_min"] += lost_min
+            if off or link["off"]:
+                link["unserved_lost_pu_min"] += link["served_pu"] * lost_min
+                link["unserved_pu_min"] += link["served_pu"] * (minutes if off else lost_min)
+        link["time_ms"], link["off"] = sample["time_ms"], off
         if not off:
-            contact["served_pu"] = sample["rms_load_pu"]
+            link["served_pu"] = sample["rms_load_pu"]
 
 
-def contact_columns(
-    contacts: Records, rating_kva: NDArray[np.float64], now_ms: int = NEVER
+def reliability_columns(
+    links: Records, rating_kva: NDArray[np.float64], now_ms: int = NEVER
 ) -> dict[str, NDArray[Any]]:
     """Each unit's indices up to its latest reading, or up to `now_ms` if that is later."""
-    waited_min = (now_ms - contacts["time_ms"]) / MINUTE_MS
-    missing = np.nan_to_num(np.maximum(np.floor(waited_min / contacts["period_min"] - 0.5), 0))
-    losing_min = np.nan_to_num(missing * contacts["period_min"])
-    unseen_pu_min = contacts["off"] * contacts["served_pu"] * losing_min
-    unserved_kvah = (contacts["unserved_pu_min"] + unseen_pu_min) * rating_kva / 60
-    unseen_kvah = (contacts["unserved_lost_pu_min"] + unseen_pu_min) * rating_kva / 60
+    waited_min = (now_ms - links["time_ms"]) / MINUTE_MS
+    missing = np.nan_to_num(np.maximum(np.floor(waited_min / links["period_min"] - 0.5), 0))
+    losing_min = np.nan_to_num(missing * links["period_min"])
+    unseen_pu_min = links["off"] * links["served_pu"] * losing_min
+    unserved_kvah = (links["unserved_pu_min"] + unseen_pu_min) * rating_kva / 60
+    unseen_kvah = (links["unserved_lost_pu_min"] + unseen_pu_min) * rating_kva / 60
     return {
-        "missed_reports": contacts["missed_reports"] + missing,
-        "no_contact_min": contacts["lost_min"] + losing_min,
+        "missed_reports": links["missed_reports"] + missing,
+        "no_contact_min": links["lost_min"] + losing_min,
         "unserved_kvah": unserved_kvah,
         "unserved_no_contact_share": _ratio(unseen_kvah, unserved_kvah),
     }
 
 
-def telemetry_table(contacts: Records, roster: Roster, now_ms: int) -> Table:
+def telemetry_table(links: Records, roster: Roster, now_ms: int) -> Table:
     """The indices of each network, and each of its feeders, over the units that have reported."""
-    rows = np.flatnonzero(roster.active & (roster.networks != "") & (contacts["time_ms"] > NEVER))
+    rows = np.flatnonzero(roster.active & (roster.networks != "") & (links["time_ms"] > NEVER))
     rating_kva = roster.nameplates["rating_kva"][rows]
-    units = contact_columns(contacts[rows], rating_kva, now_ms)
+    units = reliability_columns(links[rows], rating_kva, now_ms)
     on_feeder = np.flatnonzero(roster.feeders[rows] != "")
     members = np.concatenate([np.arange(len(rows)), on_feeder])
     places = [(network, "") for network in roster.networks[rows]]
@@ -107,11 +107,11 @@ def _ratio(part: NDArray[np.float64], whole: NDArray[np.float64]) -> NDArray[np.
 
 
 @compiled
-def _learn_period(contact: Record, minutes: float) -> None:
-    recent = contact["recent_min"]
-    recent[contact["intervals"] % _KEPT] = minutes
-    contact["intervals"] += 1
-    count = min(contact["intervals"], _KEPT)
+def _learn_period(link: Record, minutes: float) -> None:
+    recent = link["recent_min"]
+    recent[link["intervals"] % _KEPT] = minutes
+    link["intervals"] += 1
+    count = min(link["intervals"], _KEPT)
     period_min = math.inf
     for candidate in range(count):
         no_longer = 0
@@ -119,4 +119,4 @@ def _learn_period(contact: Record, minutes: float) -> None:
             no_longer += recent[other] <= recent[candidate]
         if no_longer >= _QUANTILE * count:
             period_min = min(period_min, recent[candidate])
-    contact["period_min"] = period_min
+    link["period_min"] = period_min

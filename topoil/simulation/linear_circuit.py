@@ -7,14 +7,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
+from topoil.schemas.arrays import Complexes, Floats, Mask
 from topoil.schemas.network import Network
-from topoil.simulation.chance import Floats, Mask
-
-Phasors = NDArray[np.complex128]
 
 _VA_PER_KVA = 1000
 _LEAK_KVA = 1e-4  # from every bus, so that an island leaves the matrix regular
@@ -28,19 +25,19 @@ class Carried(NamedTuple):
     sections: Floats
 
 
-class Circuit:
+class LinearCircuit:
     """The admittances of a network that has one source and no transformers but its banks."""
 
     def __init__(self, network: Network) -> None:
         row_of = {bus.id: row for row, bus in enumerate(network.buses)}
         kv = {bus.id: bus.kv for bus in network.buses}
         cables, (source,) = network.mains + network.sections, network.sources
-        self.admittance_kva: Phasors = np.array(
+        self.admittance_kva: Complexes = np.array(
             [100 * bank.rating_kva / complex(bank.r_pct, bank.x_pct) for bank in network.banks]
             + [_admittance_kva(kv[cable.to_bus], cable.r_ohm, cable.x_ohm) for cable in cables]
         )
         """Of the banks, mains and sections, in that order. Change it before the first solve."""
-        self.load_kva: Phasors = np.array([complex(load.kw, load.kvar) for load in network.loads])
+        self.load_kva: Complexes = np.array([complex(load.kw, load.kvar) for load in network.loads])
         """The file's loads."""
         starts = [bank.primary_bus for bank in network.banks] + [c.from_bus for c in cables]
         ends = [bank.secondary_bus for bank in network.banks] + [c.to_bus for c in cables]
@@ -52,7 +49,7 @@ class Circuit:
         self._splits = np.cumsum([len(network.banks), len(network.mains)])
         self._latest: tuple[Mask, SuperLU] | None = None
 
-    def solve(self, closed: Mask, load_kva: Phasors) -> Carried:
+    def solve(self, closed: Mask, load_kva: Complexes) -> Carried:
         """What flows with these banks closed, for each column of loads. An island's is dropped."""
         admittance_kva = self.admittance_kva.copy()
         admittance_kva[: len(closed)] *= closed
