@@ -58,6 +58,38 @@ def test_a_unit_on_the_model_still_alerts_and_unlearns_a_sensor_that_read_low():
     assert run.unit.vault_offset_c == 0
 
 
+@pytest.mark.parametrize("sensors", [(), ("top_oil_c",)])
+def test_the_heat_of_a_faulty_load_goes_with_the_mark(sensors):
+    rows, _ = history(30, sensors=sensors)
+    rows.loc[rows.index > 10, "load_pu"] = 3
+    fix = {"type": "aging", "aged_hours": 2, "sensor": None, "state": None}
+    run = Run(rows, [mark(18.1, "faulty", "load"), mark(18.1, "") | fix])
+    assert run.unit.aged_hours < 20
+    assert run.open_at(19).empty
+
+
+@pytest.mark.parametrize(
+    ("sensor", "state"), [("ambient", "faulty"), ("load", "sound"), ("oil", "faulty")]
+)
+def test_a_mark_does_not_erase_heat_that_rests_on_another_sensor(sensor, state):
+    rows, _ = history(9, load=lambda hour: 0.6 + 3.9 * ((hour > 4) & (hour <= 8)), sensors=())
+    assert "hot_spot:critical" in Run(rows, [mark(8.3, state, sensor)]).unit.alerts
+
+
+def test_a_faulty_load_does_not_put_an_off_bank_back_in_service():
+    rows, _ = history(2, sensors=())
+    rows.loc[1, "status"] = "bankOff"
+    assert Run(rows, [mark(0.5, "faulty", "load")]).unit.status == "bankOff"
+
+
+def test_a_mended_unit_is_believed_and_its_alerts_clear_once_its_sensor_is_marked_sound():
+    rows, truth = history(200, vault_c=lambda hour: 70.0 * (hour < 100))
+    waiting = Run(rows)
+    assert waiting.unit.hot_spot_c == pytest.approx(truth.hot_spot_c[200], abs=3)
+    assert set(waiting.open_at(200).detail) == {"unconfirmed"}
+    assert Run(rows, [mark(150, "sound")]).unit.alerts == ""
+
+
 def test_an_older_mark_changes_nothing():
     engine = engine_of()
     given = [SensorMark(**mark(hour, state)) for hour, state in ((2, "sound"), (1, "faulty"))]

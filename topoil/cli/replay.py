@@ -51,7 +51,7 @@ def run(args: Namespace) -> int:
     if tally.events_rejected:
         warn(f"rejected {tally.events_rejected:,} of the events: see {args.out / 'rejected.csv'}")
     if tally.flagged:
-        warn(f"dropped a field of {tally.flagged:,} of the readings: see flags in thermal.csv")
+        warn(f"{tally.flagged:,} of the readings had a bad field: see flags in thermal.csv")
     if refused.count:
         warn(f"InfluxDB refused {refused.count:,} lines. The first: {refused.first_reason}")
     if args.json:

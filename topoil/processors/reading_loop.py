@@ -19,6 +19,7 @@ from topoil.processors.samples import Verdict, flag
 from topoil.processors.sensors.costly_readings import hold_costly, is_false_start
 from topoil.processors.sensors.diagnosis import diagnose, expect, run_responses
 from topoil.processors.sensors.doubted_inputs import (
+    doubt_carried_load,
     extra_air_c,
     follow_extra,
     weigh_load,
@@ -80,8 +81,8 @@ def follow(
         if not _accept(track, sample):
             continue
         minutes = elapsed_min(track, sample)
+        drop_marked(marks[row], sample)
         complete_status(track, sample)
-        drop_marked(marks[row], track, sample)
         if sample["status"] == Status.BANK_OFF:
             drop_bank_off_zeros(sample)
         complete_inputs(track, sample, weather_c[index], thermal)
@@ -132,6 +133,7 @@ def _run_model(
     unit: Record, track: Record, learned: Learned, sample: Record, rules: Record, bounds: Record
 ) -> Course:
     """Settle which load and ambient to believe, and run every model on them to the sample."""
+    doubt_carried_load(track, learned.inputs, sample)
     minutes = described_min(unit, track, sample, rules)
     if is_false_start(unit, track, learned.history, sample, rules):
         minutes, sample["flags"] = 0.0, sample["flags"] & ~Flag.GAP.value

@@ -158,7 +158,7 @@ class Replay:
     def _apply(self, event: Event, readings: TableSource) -> None:
         outputs = self.engine.apply(event)
         if isinstance(event, Correction) and not outputs.corrections:
-            self._reject_event(event, f"unit {event.unit!r} has a correction as late as this one")
+            self._reject_event(event, event.overtaken)
         else:
             self.tally.events += 1
         self._take(outputs, readings)

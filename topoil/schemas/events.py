@@ -85,6 +85,11 @@ class Correction(BaseEvent):
     note: str | None = Field(None, max_length=1000)
     """Why."""
 
+    @property
+    def overtaken(self) -> str:
+        """The reason that is given when it comes too late to change anything."""
+        return f"unit {self.unit!r} has a correction as late as this one"
+
 
 class SensorMark(Correction):
     """Marks a sensor faulty, or sound again. Of a sensor's marks, the latest by `time` stands."""

@@ -37,6 +37,46 @@ def test_a_load_that_both_sensors_go_on_denying_is_a_faulty_sensor(step_min):
     assert list(run.open_at(60, ["sensor", *TEMPERATURES]).detail) == ["faulty_load_sensor"]
 
 
+@any_rate
+@pytest.mark.parametrize("false_pu", [1.8, 3.99])
+def test_a_load_that_one_proven_sensor_denies_alerts_as_unconfirmed_and_ages_nothing(
+    false_pu, step_min
+):
+    clean, _ = history(100, step_min)
+    run = Run(clean.assign(load_pu=clean.load_pu.where(clean.index < 76, false_pu)))
+    assert run.unit.aged_hours == pytest.approx(Run(clean).unit.aged_hours, rel=0.3)
+    assert set(run.open_at(100).detail) == {"unconfirmed"}
+
+
+@any_paper
+@pytest.mark.parametrize("wild_pu", [2.5, 3.99])
+@pytest.mark.parametrize("hour", [0, 24])
+def test_a_wild_load_is_not_carried_on_through_readings_that_have_none(hour, wild_pu, paper):
+    rows, _ = history(30, 5, sensors=())
+    rows.loc[rows.index % 1 > 0, "load_pu"] = np.nan
+    rows.loc[hour, "load_pu"] = wild_pu
+    run = Run(rows, paper=paper)
+    assert run.unit.loss_of_life_pct < 0.1
+    assert len(run.open_at(hour + 0.9))
+    assert run.open_at(30).empty
+
+
+def test_oil_that_bears_out_a_true_load_does_not_bear_out_a_wild_hot_spot_beside_it():
+    rows, _ = history(120, 240, lambda hour: np.where(hour > 72, 1.0, 0.2), sensors=(OIL, HOT_SPOT))
+    rows.loc[76, HOT_SPOT] = 249
+    assert Run(rows).unit.loss_of_life_pct < 0.1
+
+
+def test_oil_that_settles_on_one_value_after_a_step_is_not_stuck():
+    rows, truth = history(
+        200,
+        15,
+        lambda hour: np.where(hour > 150, 0.55, 0.15),
+        lambda hour: -3 * np.sin(2 * np.pi * (hour - 9) / 24),
+    )
+    assert Run(rows.assign(top_oil_c=truth[OIL].round(1), ambient_c=25)).alerts.empty
+
+
 @pytest.mark.parametrize("shown_c", [180, 245])
 def test_oil_that_the_hot_spot_and_the_model_both_contradict_raises_no_temperature_alert(shown_c):
     clean, _ = history(72, sensors=(OIL, HOT_SPOT))

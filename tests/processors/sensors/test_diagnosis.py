@@ -193,8 +193,8 @@ def test_a_true_fast_rise_is_never_thrown_out(site, fault):
     rows, truth = plant(site, 3, **fault)
     thermal, alerts = run(rows)
     assert truth.top_oil_c.max() > 100
-    held = thermal["flags"].str.contains("held_back")  # for an hour that uses 0.4% of its life
-    assert held.sum() <= (site.step_min == 60)
+    held = thermal["flags"].str.contains("held_back")  # a load that the oil has yet to bear out
+    assert held.sum() <= ("overload" in fault)
     assert np.allclose(thermal.top_oil_c[~held], rows.top_oil_c[~held], atol=0.01)
     assert (thermal.worst_top_oil_c >= rows.top_oil_c - 0.01).all()
     assert [alert[0] for alert in alerts] == ["cooling"] * ("heat_c" in fault)

@@ -29,7 +29,7 @@ def test_a_fire_is_critical_from_its_second_reading(step_min, onset_h, sensors):
     run.assert_shown_in_danger(truth if OIL in sensors else truth[truth[HOT_SPOT] >= 130])
     assert "hot_spot:critical" in run.unit.alerts
     assert run.unit.worst_hot_spot_c == pytest.approx(truth[HOT_SPOT].iloc[-1], abs=5)
-    assert run.unit.rating_15min_pu == 0
+    assert run.unit.rating_15min_pu == run.unit.time_to_limit_min == 0
 
 
 @young_or_old
@@ -50,9 +50,21 @@ def test_a_fire_that_trips_its_bank_stays_critical_while_the_bank_reports_zeros(
     Run(rows).assert_shown_in_danger(truth)
 
 
-def test_a_hot_spot_sensor_that_froze_does_not_contradict_a_fire():
-    rows, truth = burning(15, 72, (OIL, HOT_SPOT), flame_c=160)
-    rows.loc[rows.index > 72, HOT_SPOT] = rows[HOT_SPOT][72]
+@pytest.mark.parametrize(("since_h", "noise_c"), [(120, 0), (60, 0.2)])
+def test_a_hot_spot_sensor_that_froze_does_not_contradict_a_fire(since_h, noise_c):
+    rows, truth = burning(15, 120, (OIL, HOT_SPOT), flame_c=160)
+    frozen = rows.index > since_h
+    wobble_c = np.random.default_rng(0).normal(0, noise_c, frozen.sum())
+    rows.loc[frozen, HOT_SPOT] = rows[HOT_SPOT][since_h] + wobble_c
+    Run(rows).assert_shown_in_danger(truth)
+
+
+@pytest.mark.parametrize(("c_an_hour", "full_scale_c"), [(0.5, 999), (150, 999), (150, 160)])
+def test_cool_oil_does_not_overrule_a_hot_winding(c_an_hour, full_scale_c):
+    rows, truth = history(72 + 100 / c_an_hour + 12, sensors=(OIL, HOT_SPOT))
+    added_c = np.clip(c_an_hour * (rows.index - 72), 0, 300)
+    rows[HOT_SPOT] = np.minimum(rows[HOT_SPOT] + added_c, full_scale_c)
+    truth[HOT_SPOT] += added_c
     Run(rows).assert_shown_in_danger(truth)
 
 
@@ -72,7 +84,7 @@ def test_a_vault_that_warms_steadily_is_heat_and_ages_the_unit(c_a_day, sensors,
     assert run.unit.aged_hours == pytest.approx(factors.sum() * step_min / 60, rel=0.3)
 
 
-@any_rate
+@pytest.mark.parametrize("step_min", [1, 15, 60, 480])
 @pytest.mark.parametrize("air_c", [75, 110])
 def test_air_beyond_its_sensors_range_still_heats_the_unit(step_min, air_c):
     def vault_c(hour):
@@ -138,9 +150,10 @@ def test_a_probe_that_falls_out_of_a_hot_unit_does_not_clear_its_alert():
     Run(rows).assert_shown_in_danger(truth)
 
 
-def test_a_sensor_that_sticks_as_the_load_rises_hides_nothing():
+@pytest.mark.parametrize("noise_c", [0, 0.2])
+def test_a_sensor_that_sticks_as_the_load_rises_hides_nothing(noise_c):
     rows, truth = history(80, 15, lambda hour: daily(0.55)(hour) + 0.9 * (hour > 72))
-    rows.loc[rows.index > 72, OIL] = rows[OIL][72]
+    rows.loc[rows.index > 72, OIL] = rows[OIL][72] + np.random.default_rng(0).normal(0, noise_c, 32)
     Run(rows).assert_shown_in_danger(truth)
 
 

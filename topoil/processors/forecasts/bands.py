@@ -53,9 +53,12 @@ def forecast(
                 scores["awaited_c"][horizon, kind] = foreseen_c
             sample["band_c"][horizon, kind] = band_c(track, scores, horizon, kind, foreseen_c)
             track["band_c"][horizon, kind] = sample["band_c"][horizon, kind]
+    # What is in doubt brings a limit nearer, as it does for the alerts.
+    hot_limit_c = unit["hot_spot_warning_c"] - (sample["worst_hot_spot_c"] - sample["hot_spot_c"])
+    oil_limit_c = unit["top_oil_warning_c"] - (sample["worst_top_oil_c"] - sample["top_oil_c"])
     minutes = min(
-        _minutes_to(out["hot_spot_c"], sample["hot_spot_c"], unit["hot_spot_warning_c"]),
-        _minutes_to(out["top_oil_c"], sample["top_oil_c"], unit["top_oil_warning_c"]),
+        _minutes_to(out["hot_spot_c"], sample["hot_spot_c"], hot_limit_c),
+        _minutes_to(out["top_oil_c"], sample["top_oil_c"], oil_limit_c),
     )
     minutes = math.nan if math.isinf(minutes) else minutes
     sample["time_to_limit_min"] = track["time_to_limit_min"] = minutes

@@ -87,7 +87,12 @@ def hold_costly(
         return course
     held["aged_hours"], held["hot_spot_c"] = max(hours, 0.0), (shown_c + without_c) / 2
     oil_c = max(without.end.top_oil_c, track["top_oil_c"])
-    held["oil_c"] = (end.top_oil_c + oil_c) / 2 if end.top_oil_c > oil_c + _LEAP_C else math.nan
+    # The oil can bear out only a hot spot that the oil and the load account for.
+    by_oil = (
+        end.top_oil_c > oil_c + _LEAP_C
+        and shown_c < hot_spot_c(with_gradient(end, gain)) + _BORNE_OUT_C
+    )
+    held["oil_c"] = (end.top_oil_c + oil_c) / 2 if by_oil else math.nan
     held["by_sensor"] = not _withhold(track, learned, sample)
     return without
 

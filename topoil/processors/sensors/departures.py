@@ -62,6 +62,7 @@ def forget_drift(departure: Record) -> None:
     """The history that the drift was measured from is gone. A finding of heat stays."""
     if is_drift(departure):
         departure["finding"] = Finding.NONE.value
+        departure["excess_c"] = departure["drift_hours"] = 0.0
 
 
 @compiled

@@ -22,7 +22,7 @@ from topoil.processors.sensors.probes import find_stuck, flag_dead_and_spiking, 
 from topoil.processors.sensors.screening import drop_hot_spot_below_oil
 from topoil.processors.sensors.signals import forget_expected, may_be_stuck, rounding_noise
 from topoil.processors.sensors.too_low import drop_too_low
-from topoil.processors.sensors.witnesses import overrule
+from topoil.processors.sensors.witnesses import overrule_oil, vet_witness
 from topoil.processors.thermal.calibration import correct, learn_gradient, predict
 from topoil.processors.thermal.estimate import Course
 from topoil.processors.thermal.history import (
@@ -99,15 +99,16 @@ def diagnose(
         assumed = sample["flags"] & Flag.AMBIENT_ASSUMED.value != 0
         sample["excess_limit_c"] = excess_limit_c(history, assumed, rules)
         was_wrong = _is_oil_wrong(learned)
+        vet_witness(learned, sample, expected, hours)
         judge_departures(learned, sample, expected, hours, rules)
-        overrule(learned, sample, expected, rules)
+        overrule_oil(learned, sample, expected, rules)
         if _is_oil_wrong(learned) and not was_wrong:
             revert(model, history)
         if is_drift(learned.hot_spot_departure):
             revert_gradient(model, history)
     else:
-        learned.oil_signal["overruled"] = learned.hot_spot_signal["overruled"] = False
-    flag_findings(learned, sample)
+        learned.oil_signal["overruled"] = False
+    flag_findings(learned, sample, expected)
     drop_hot_spot_below_oil(sample, bounds)
     flag_dead_and_spiking(learned, sample, hours, rules)
 

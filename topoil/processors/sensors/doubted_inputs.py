@@ -5,6 +5,7 @@ the *extra*. `learned.inputs` is a `DOUBTED_INPUTS` row.
 """
 
 import math
+from enum import IntEnum
 
 import numpy as np
 
@@ -14,24 +15,41 @@ from topoil.models.thermal import Heat, hot_spot_c, relax, steady
 from topoil.processors.samples import flag
 from topoil.processors.sensors.learned import Learned
 from topoil.processors.sensors.signals import is_alive
+from topoil.processors.thermal.calibration import gain_spread
+from topoil.processors.thermal.response import GAIN
 from topoil.processors.thermal.track import is_energised
 from topoil.schemas.flags import Flag
 from topoil.schemas.readings import Status
 from topoil.schemas.times import MINUTE_MS, NEVER
 
 _LEAP_PU, _LEAP_C = 0.3, 50.0  # the least rise of the load, and of the steady hot spot, to doubt
-_FOLLOWS = 0.25  # A sensor that shows less than this share of the extra denies it,
-_PLAIN_C = 5.0  # once the extra is this large.
+_FOLLOWS, _DENIES = 0.4, 0.25  # the shares of the extra that a sensor shows
+_PLAIN_C = 5.0  # the least extra that can be denied
+_PROVEN_GAIN, _SIGMAS, _PROVEN_AFTER_H = 0.6, 2.0, 24.0
+_RATED_PU = 1.0  # stands for the load before a unit's first
 _NOISE_C = 1.0
 _NO_HEAT = Heat(0.0, 0.0, 0.0)
 
+
+class _Response(IntEnum):
+    """What a sensor makes of the extra."""
+
+    ABSENT = 0
+    FOLLOWS = 1
+    NOT_YET = 2
+    DENIES = 3
+
+
 DOUBTED_INPUTS = Layout(
+    ("before_pu", "f8", math.nan),  # these two: the load before a leap that was believed
+    ("before_rms_pu", "f8", math.nan),
     ("readings", "i8", 0),  # how many loads have been doubted since the extra was last nothing
     ("load_pu", "f8", math.nan),  # the load in doubt now
     ("rms_load_pu", "f8", math.nan),
     ("possible", "?", False),  # whether it is within the sensor's range
     ("credible", "?", False),
-    ("oil_before_c", "f8", math.nan),  # these two: as the doubt began
+    ("proven", "?", False),  # these three: as the doubt began. Had a sensor followed the load?
+    ("oil_before_c", "f8", math.nan),
     ("hot_spot_before_c", "f8", math.nan),
     ("oil_c", "f8", 0),  # these three are the extra
     ("winding_c", "f8", 0),
@@ -43,6 +61,18 @@ DOUBTED_INPUTS = Layout(
 
 
 @compiled
+def doubt_carried_load(track: Record, inputs: Record, sample: Record) -> None:
+    """A reading with no load carries on the last. If that was a lone leap, it is now in doubt."""
+    if math.isnan(inputs["before_pu"]) or not math.isnan(sample["credible_load_pu"]):
+        return
+    if sample["status"] == Status.CLOSED:
+        inputs["load_pu"], inputs["rms_load_pu"] = track["load_pu"], track["rms_load_pu"]
+        inputs["readings"], inputs["possible"], inputs["credible"] = 1, True, True
+        sample["load_pu"], sample["rms_load_pu"] = inputs["before_pu"], inputs["before_rms_pu"]
+    inputs["before_pu"] = math.nan
+
+
+@compiled
 def weigh_load(
     unit: Record, track: Record, learned: Learned, sample: Record, minutes: float
 ) -> None:
@@ -50,30 +80,35 @@ def weigh_load(
     inputs, claimed_pu = learned.inputs, sample["credible_load_pu"]
     if math.isnan(claimed_pu):
         return
-    first = inputs["readings"] == 0
+    first, possible = inputs["readings"] == 0, claimed_pu <= sample["load_pu"]
+    before_pu = _loads_pu(track) if minutes < math.inf else (_RATED_PU, _RATED_PU)
+    inputs["before_pu"] = math.nan
     if first:
+        inputs["proven"] = _follows_load(learned.model)
         inputs["oil_before_c"] = track["top_oil_c"]
         inputs["hot_spot_before_c"] = track["hot_spot_c"]
-    possible = claimed_pu <= sample["load_pu"]
-    if possible and not _is_leap(unit, track, sample):
+    leaps = sample["load_pu"] > before_pu[1] + _LEAP_PU
+    if possible and not (leaps and (not first or _is_dangerous(unit, sample, before_pu))):
         _settle(track, learned, claimed_pu)
         return
 
-    believed_pu = _loads_pu(track) if possible else _loads_pu(sample)
+    believed_pu = before_pu if possible else _loads_pu(sample)
     target = _extra_target(unit, sample, (sample["credible_rms_pu"], claimed_pu), believed_pu)
-    extra = relax(unit, extra_heat(inputs), target, minutes)
-    by_oil, by_hot_spot, oil_follows = _denials(inputs, sample, extra)
-    if possible:  # One sensor may be out of the oil, so alone it holds a load back only once.
-        doubted = by_oil or by_hot_spot if first else by_hot_spot and not oil_follows
-        if not doubted:
+    oil, hot = _responses(inputs, sample, relax(unit, extra_heat(inputs), target, minutes))
+    if possible:
+        if minutes == math.inf or not _is_denied(inputs, oil, hot, first):
+            if first:
+                inputs["before_rms_pu"], inputs["before_pu"] = before_pu
             _settle(track, learned, claimed_pu)
             return
         keep_last_load(track, sample)
-        flag(sample, Flag.HELD_BACK if first else Flag.FAULTY_LOAD_SENSOR)
-    by_oil &= is_alive(learned.oil_signal)
-    by_hot_spot &= is_alive(learned.hot_spot_signal)
+    denied = oil == _Response.DENIES or hot == _Response.DENIES
+    by_oil = oil == _Response.DENIES and is_alive(learned.oil_signal)
+    by_hot_spot = hot == _Response.DENIES and is_alive(learned.hot_spot_signal)
     overruled = by_oil and by_hot_spot if possible else by_oil or by_hot_spot
-    if overruled and not first:
+    if possible and first:
+        flag(sample, Flag.HELD_BACK)
+    elif not first and (denied if possible else overruled):
         flag(sample, Flag.FAULTY_LOAD_SENSOR)
     inputs["possible"], inputs["credible"] = possible, not (first or overruled)
     sample["awaiting"] |= first
@@ -90,7 +125,7 @@ def keep_last_load(track: Record, sample: Record) -> None:
 def follow_extra(unit: Record, inputs: Record, sample: Record, minutes: float) -> None:
     """Move the extra on through the sample's interval, once it is settled what is believed."""
     if sample["credible_load_pu"] > sample["load_pu"]:
-        inputs["readings"] += 1
+        inputs["readings"], inputs["before_pu"] = inputs["readings"] + 1, math.nan
         inputs["load_pu"] = sample["credible_load_pu"]
         inputs["rms_load_pu"] = sample["credible_rms_pu"]
     elif sample["status"] != Status.CLOSED or not math.isnan(sample["credible_load_pu"]):
@@ -103,7 +138,7 @@ def follow_extra(unit: Record, inputs: Record, sample: Record, minutes: float) -
     extra = relax(unit, extra_heat(inputs), target, math.inf if unit["instant"] else minutes)
     inputs["oil_c"], inputs["winding_c"], inputs["flow_c"] = extra
     if math.isnan(inputs["load_pu"]) and abs(hot_spot_c(extra)) < _NOISE_C:
-        _forget_load(inputs)
+        forget_load(inputs)
 
 
 @compiled
@@ -119,12 +154,14 @@ def extra_air_c(unit: Record, inputs: Record, sample: Record, rules: Record) -> 
     That comes at once, and goes as the oil cools.
     """
     claimed_c, time_ms = sample["credible_ambient_c"], sample["time_ms"]
-    recent = time_ms - inputs["air_ms"] <= rules["ambient_valid_min"] * MINUTE_MS
+    lone = inputs["air_ms"] == NEVER
     if claimed_c > sample["ambient_c"]:
-        inputs["air_c"], inputs["air_ms"] = claimed_c if recent else math.nan, time_ms
-        sample["awaiting"] |= not recent
-    elif not recent or not math.isnan(claimed_c):
+        inputs["air_c"], inputs["air_ms"] = math.nan if lone else claimed_c, time_ms
+        sample["awaiting"] |= lone
+    elif not math.isnan(claimed_c):
         inputs["air_c"], inputs["air_ms"] = math.nan, NEVER
+    elif time_ms - inputs["air_ms"] > rules["ambient_valid_min"] * MINUTE_MS:
+        inputs["air_c"] = math.nan
     left_c = inputs["warmed_c"]
     if left_c > 0:
         left_c *= math.exp(-sample["interval_min"] / unit["oil_tau_min"])
@@ -134,13 +171,11 @@ def extra_air_c(unit: Record, inputs: Record, sample: Record, rules: Record) -> 
 
 
 @compiled
-def _is_leap(unit: Record, track: Record, sample: Record) -> bool:
-    """Whether the load has jumped to one that would take the unit past its critical limit."""
-    if not sample["load_pu"] > track["load_pu"] + _LEAP_PU:
-        return False
+def _is_dangerous(unit: Record, sample: Record, before_pu: tuple[float, float]) -> bool:
+    """Whether a new load would take the unit past its critical limit, and far past the old one."""
     air_c = sample["ambient_c"]
     now_c = hot_spot_c(steady(unit, sample["rms_load_pu"], sample["load_pu"], air_c, True))
-    before_c = hot_spot_c(steady(unit, track["rms_load_pu"], track["load_pu"], air_c, True))
+    before_c = hot_spot_c(steady(unit, before_pu[0], before_pu[1], air_c, True))
     return bool(now_c > max(unit["hot_spot_critical_c"], before_c + _LEAP_C))
 
 
@@ -159,16 +194,44 @@ def _extra_target(
 
 
 @compiled
-def _denials(inputs: Record, sample: Record, extra: Heat) -> tuple[bool, bool, bool]:
-    """Whether the oil denies the extra, whether the hot spot does, and whether the oil may not."""
+def _responses(inputs: Record, sample: Record, extra: Heat) -> tuple[int, int]:
+    """The `_Response` of the oil's sensor, and of the hot spot's."""
     oil_c = sample["credible_oil_c"] - inputs["oil_before_c"]
     hot_c, due_c = sample["credible_hot_spot_c"] - inputs["hot_spot_before_c"], hot_spot_c(extra)
     if math.isnan(hot_c):
         hot_c = sample["credible_rise_c"] - inputs["hot_spot_before_c"] + inputs["oil_before_c"]
         due_c -= extra.top_oil_c
-    by_oil = extra.top_oil_c > _PLAIN_C and oil_c < _FOLLOWS * extra.top_oil_c
-    oil_follows = not oil_c < _FOLLOWS * extra.top_oil_c + _NOISE_C
-    return by_oil, due_c > _PLAIN_C and hot_c < _FOLLOWS * due_c, oil_follows
+    return _response(oil_c, extra.top_oil_c), _response(hot_c, due_c)
+
+
+@compiled
+def _response(shown_c: float, due_c: float) -> int:
+    if math.isnan(shown_c):
+        return _Response.ABSENT.value
+    if shown_c >= _FOLLOWS * due_c + _NOISE_C:
+        return _Response.FOLLOWS.value
+    denies = due_c > _PLAIN_C and shown_c < _DENIES * due_c
+    return _Response.DENIES.value if denies else _Response.NOT_YET.value
+
+
+@compiled
+def _is_denied(inputs: Record, oil: int, hot: int, first: bool) -> bool:
+    """A lone sensor may be out of the oil, so it holds a load back only once.
+
+    That is unless it has been seen to follow the load, as two sensors are taken to do.
+    """
+    if first and (oil == _Response.DENIES or hot == _Response.DENIES):
+        return True
+    if oil == _Response.FOLLOWS or hot == _Response.FOLLOWS:
+        return False
+    has_oil, has_hot_spot = oil != _Response.ABSENT, hot != _Response.ABSENT
+    return bool((has_oil and has_hot_spot) or (inputs["proven"] and (has_oil or has_hot_spot)))
+
+
+@compiled
+def _follows_load(model: Record) -> bool:
+    least_gain = 1 + model["terms"][GAIN] - _SIGMAS * gain_spread(model)
+    return bool(least_gain > _PROVEN_GAIN and model["learned_hours"] > _PROVEN_AFTER_H)
 
 
 @compiled
@@ -183,10 +246,17 @@ def _settle(track: Record, learned: Learned, load_pu: float) -> None:
         track["flow_c"] += inputs["flow_c"]
         learned.model["rise_c"] += inputs["oil_c"]
         learned.history["rise_c"] += inputs["oil_c"]
-    _forget_load(inputs)
+    forget_load(inputs)
 
 
 @compiled
-def _forget_load(inputs: Record) -> None:
+def forget_air(inputs: Record) -> None:
+    """Drop all doubt about the air."""
+    inputs["air_c"], inputs["air_ms"], inputs["warmed_c"] = math.nan, NEVER, 0.0
+
+
+@compiled
+def forget_load(inputs: Record) -> None:
+    """Drop all doubt about the load."""
     inputs["readings"], inputs["credible"], inputs["load_pu"] = 0, False, math.nan
     inputs["oil_c"] = inputs["winding_c"] = inputs["flow_c"] = 0.0

@@ -13,13 +13,14 @@ from topoil.processors.sensors.learned import (
     shown_rise_c,
 )
 from topoil.processors.sensors.probes import HOT_SPOT, OIL, disbelieve
-from topoil.processors.sensors.signals import is_alive, may_be_stuck
+from topoil.processors.sensors.signals import may_be_stuck
+from topoil.processors.sensors.witnesses import AGREEMENT, has_witness
 from topoil.processors.thermal.history import is_erratic
 from topoil.processors.thermal.response import heating_c
 from topoil.schemas.flags import Flag
 
 _SUSPECT_SHARE = 0.5
-_AGREEMENT = 0.35
+_ILL_C, _NEAR_PLATE_C = 15.0, 5.0
 _GRADIENT_LIMIT_C, _GRADIENT_LIMIT_SHARE = 8.0, 0.6  # Harmonics heat a winding, and go unreported.
 
 
@@ -53,7 +54,7 @@ def judge_departures(
 
 
 @compiled
-def flag_findings(learned: Learned, sample: Record) -> None:
+def flag_findings(learned: Learned, sample: Record, expected: Expected) -> None:
     """Mark the sample with what has been found so far."""
     oil, hot = learned.oil_departure, learned.hot_spot_departure
     sample["excess_c"] = oil["excess_c"]
@@ -63,7 +64,10 @@ def flag_findings(learned: Learned, sample: Record) -> None:
         flag(sample, Flag.COOLING_FAULT)
     if is_drift(oil):
         probe = OIL if _has_oil_sensor(learned) else HOT_SPOT
-        disbelieve(sample, probe, probe.drifting)
+        if _may_be_mended(sample, expected):
+            sample["flags"] |= probe.drifting
+        else:
+            disbelieve(sample, probe, probe.drifting)
     if is_drift(hot):
         disbelieve(sample, HOT_SPOT, HOT_SPOT.drifting)
 
@@ -80,6 +84,17 @@ def is_settled(learned: Learned, sample: Record) -> bool:
 
 
 @compiled
+def _may_be_mended(sample: Record, expected: Expected) -> bool:
+    """Whether a unit that always ran far too hot has come down to what its nameplate gives.
+
+    The sensor is then believed, and the history stays credible until an operator decides.
+    """
+    oil_c, plate_c = shown_oil_c(sample, expected.usual_rise_c), expected.plate_oil_c
+    was_ill = expected.usual_oil_c > plate_c + _ILL_C
+    return bool(was_ill and plate_c - _NEAR_PLATE_C < oil_c < expected.usual_oil_c)
+
+
+@compiled
 def _has_oil_sensor(learned: Learned) -> bool:
     return bool(learned.oil_signal["hours"] > 0)
 
@@ -92,6 +107,4 @@ def _is_denied(learned: Learned, sample: Record) -> bool:
     that rise look as much too low.
     """
     oil_c, rise_c = learned.oil_departure["excess_c"], learned.hot_spot_departure["excess_c"]
-    if math.isnan(sample["measured_hot_spot_c"]) or not is_alive(learned.hot_spot_signal):
-        return False
-    return bool(abs(oil_c + rise_c) < _AGREEMENT * abs(oil_c))
+    return has_witness(learned, sample) and bool(abs(oil_c + rise_c) < AGREEMENT * abs(oil_c))

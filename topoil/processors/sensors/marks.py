@@ -17,11 +17,9 @@ MARKS = Layout(
     ("told_ms", f"({len(SENSORS)},)i8", NEVER),  # so that an older event changes nothing
 )
 
-_STAND_IN_LOAD_PU = 1.0
-
 
 @compiled
-def drop_marked(marks: Record, track: Record, sample: Record) -> None:
+def drop_marked(marks: Record, sample: Record) -> None:
     """Take the values of faulty sensors out of a sample."""
     faulty = marks["faulty"]
     if faulty[OIL]:
@@ -35,7 +33,5 @@ def drop_marked(marks: Record, track: Record, sample: Record) -> None:
         sample["ambient_c"] = sample["credible_ambient_c"] = math.nan
     if faulty[LOAD]:
         sample["load_pu"] = sample["credible_load_pu"] = sample["credible_rms_pu"] = math.nan
-        # Its last load came from the same sensor, and a guess of no load would hide the unit.
-        track["load_pu"] = track["rms_load_pu"] = _STAND_IN_LOAD_PU
     if faulty[OIL] or faulty[HOT_SPOT] or faulty[AMBIENT] or faulty[LOAD]:
         flag(sample, Flag.MARKED_FAULTY)

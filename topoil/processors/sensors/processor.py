@@ -11,14 +11,14 @@ from topoil.engine.latches import Timing
 from topoil.engine.processor import Columns, Processor, Rows
 from topoil.processors.corrections import Signatures
 from topoil.processors.sensors.costly_readings import HELD
-from topoil.processors.sensors.departures import DEPARTURE, forget_drift
-from topoil.processors.sensors.doubted_inputs import DOUBTED_INPUTS
+from topoil.processors.sensors.departures import DEPARTURE, forget_drift, is_drift
+from topoil.processors.sensors.doubted_inputs import DOUBTED_INPUTS, forget_air, forget_load
 from topoil.processors.sensors.marks import MARKS, SENSORS
-from topoil.processors.sensors.signals import SIGNAL
+from topoil.processors.sensors.signals import SIGNAL, acquit
 from topoil.processors.thermal.processor import AgingCorrected, CalibrationLost, Thermal
 from topoil.schemas.alert_kinds import COOLING, SENSOR
 from topoil.schemas.events import SensorMark
-from topoil.schemas.flags import SENSOR_FAULTS, Flag, flag_text
+from topoil.schemas.flags import SENSOR_FAULTS, Flag, SensorName, flag_text
 from topoil.schemas.readings import Records
 from topoil.schemas.tables import spelled
 
@@ -29,12 +29,6 @@ _LEARNED = {
     "departure.hot_spot": DEPARTURE,
     "doubted_inputs": DOUBTED_INPUTS,
     "held": HELD,
-}
-_TABLES_OF = {
-    "oil": ("signal.oil", "departure.oil"),
-    "hot_spot": ("signal.hot_spot", "departure.hot_spot"),
-    "load": ("doubted_inputs",),
-    "ambient": ("doubted_inputs",),
 }
 
 
@@ -94,25 +88,49 @@ class Sensors(Processor):
         self.tables.forget([corrected.row], "held")
 
     def _mark(self, event: SensorMark) -> None:
-        """Take a mark, unless a later one stands. What was made of that sensor is forgotten."""
+        """Take a mark, unless a later one stands. Only a new one acts."""
         row, place = self.context.roster.row_of[event.unit], SENSORS.index(event.sensor)
         marks, faulty = self.tables["marks"][row], event.state == "faulty"
         if event.time_ms < marks["told_ms"][place]:
             return
         if faulty != marks["faulty"][place] or event.time_ms > marks["told_ms"][place]:
-            if faulty:
-                self._unlearn(row, event.sensor)
-            self.tables.forget([row], *_TABLES_OF[event.sensor], "held")
+            (self._distrust if faulty else self._trust)(row, event.sensor)
         marks["faulty"][place], marks["told_ms"][place] = faulty, event.time_ms
         self._signatures.record(event, subject=f"{event.sensor}_sensor", state=event.state)
 
-    def _unlearn(self, row: int, sensor: str) -> None:
-        """The hot spot's sensor also stands for the oil's, in a unit that has none."""
-        gradient = sensor == "hot_spot"
-        oil = sensor == "oil" or (gradient and self.tables["signal.oil"]["hours"][row] == 0)
-        self.context.peer(Thermal).unlearn(row, oil=oil, gradient=gradient)
-        if oil:
+    def _distrust(self, row: int, sensor: SensorName) -> None:
+        """Forget all that rests on a sensor, and nothing that rests on another."""
+        thermal, inputs = self.context.peer(Thermal), self.tables["doubted_inputs"][row]
+        if sensor == "ambient":
+            forget_air(inputs)
+            return
+        self.tables.forget([row], "held")
+        if sensor == "load":
+            forget_load(inputs)
+            inputs["before_pu"] = np.nan
+            thermal.assume_usual_load(row)
             forget_drift(self.tables["departure.oil"][row])
+            return
+        shows_oil = self._shows_oil(row, sensor)
+        thermal.unlearn(row, oil=shows_oil, gradient=sensor == "hot_spot")
+        self.tables.forget([row], f"signal.{sensor}", f"departure.{sensor}")
+        if shows_oil:
+            self.tables.forget([row], "departure.oil")
+
+    def _trust(self, row: int, sensor: SensorName) -> None:
+        """Withdraw the verdicts against a sensor. Heat that it has shown stands."""
+        if sensor not in ("oil", "hot_spot"):
+            return
+        departure = self.tables["departure.oil"][row]
+        if self._shows_oil(row, sensor) and is_drift(departure):
+            self.context.peer(Thermal).relearn_oil(row)
+            forget_drift(departure)
+        forget_drift(self.tables[f"departure.{sensor}"][row])
+        acquit(self.tables[f"signal.{sensor}"][row])
+
+    def _shows_oil(self, row: int, sensor: SensorName) -> bool:
+        """The hot spot's sensor stands for the oil's in a unit that has none."""
+        return bool(sensor == "oil" or self.tables["signal.oil"]["hours"][row] == 0)
 
 
 def _names(bits: int) -> str:

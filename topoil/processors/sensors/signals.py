@@ -45,6 +45,8 @@ SIGNAL = Layout(
     ("previous_c", "f8", math.nan),  # the value before `value_c`
     ("absolute", "?", False),  # whether it gives a temperature, and not a rise
     ("overruled", "?", False),  # whether its last value was contradicted
+    ("astray_hours", "f8", 0),  # how long it must yet keep to the model to be a witness
+    ("settling", "?", False),  # whether its last change was one step, after a rest
     ("excess_c", "f8", math.nan),  # its last credible value, less the usual one
     ("backed_c", "f8", math.nan),  # the lesser of the last two of those
     ("low", "?", False),  # whether it reads lower than any sound unit could
@@ -65,6 +67,15 @@ def is_alive(signal: Record) -> bool:
     faulty = signal["stuck"] or signal["low"] or signal["overruled"] or signal["turning_hours"] > 0
     moving = signal["repeat_share"] ** signal["repeats"] > _ALIVE_CHANCE
     return bool(is_known(signal) and moving and not faulty)
+
+
+def acquit(signal: Record) -> None:
+    """Drop every verdict against a sensor, and the evidence that was gathering for one."""
+    for verdict in ("stuck", "spiking", "low", "overruled"):
+        signal[verdict] = False
+    for evidence in ("repeats", "repeat_hours", "spikes", "lost_hours", "turning_hours"):
+        signal[evidence] = 0
+    signal["floor_c"] = math.nan
 
 
 @compiled
@@ -100,6 +111,8 @@ def note_value(
         signal["repeat_share"] += weight * (signal["repeats"] / run - signal["repeat_share"])
         signal["changes"] += 1
         signal["resolution_c"] = min(signal["resolution_c"], abs(value_c - signal["value_c"]))
+        one_step = abs(value_c - signal["value_c"]) < 1.5 * signal["resolution_c"]
+        signal["settling"] = one_step and signal["repeats"] > 0
     signal["value_c"], signal["repeats"], signal["repeat_hours"] = value_c, 0, 0.0
     signal["lowest_expected_c"] = signal["highest_expected_c"] = expected_c
     signal["stuck"] = False
@@ -165,6 +178,7 @@ def _should_have_moved(signal: Record, volatility: float, rules: Record) -> bool
     unlikely = signal["repeat_share"] ** signal["repeats"] < _FROZEN_CHANCE
     unlikely &= signal["resolution_c"] < _COARSE_C
     frozen = hours >= _FROZEN_H and unlikely and volatility * hours >= _FROZEN_WANDER_C**2
+    frozen &= not signal["settling"]
     return bool(
         frozen or (unlikely and moved_c >= rules["stuck_c"]) or moved_c >= 2 * rules["stuck_c"]
     )

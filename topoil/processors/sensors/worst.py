@@ -67,8 +67,9 @@ def _stand_in_c(
 
     That is the model, plus the excess over it that the sensor last showed twice running. So a
     fire that destroys a sensor, or trips its bank, does not put out its own alert.
-    `levels_c` holds the usual value,
-    the nameplate's, and how far below the usual one a value is not to be relied on.
+
+    `levels_c` holds the usual value, the nameplate's, and how far below the usual one a value is
+    not to be relied on.
     """
     usual_c, plate_c, sunk_c = levels_c
     if signal["overruled"]:
@@ -79,10 +80,8 @@ def _stand_in_c(
     if shown_c < usual_c - sunk_c:
         return float(usual_c + np.fmax(signal["backed_c"], 0.0))
     stand_in_c: float = usual_c + signal["backed_c"]
-    if (
-        signal["held"] and signal["jump_c"] > 0
-    ):  # If the next value is high too, this one has backed it.
-        signal["excess_c"] = _ANY_EXCESS_C
+    if signal["held"] and signal["jump_c"] > 0:
+        signal["excess_c"] = _ANY_EXCESS_C  # If the next value is high too, this one backs it.
     if math.isnan(shown_c) or signal["held"]:
         return stand_in_c
     if signal["repeats"] > 1:

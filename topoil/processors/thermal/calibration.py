@@ -162,8 +162,8 @@ def heating_spread(model: Record) -> float:
 
 @compiled
 def learn_gradient(model: Record, measured_c: float, nameplate_c: float, hours: float) -> None:
-    """Least squares through the origin, with a fading memory."""
-    if measured_c < LEAST_GRADIENT_GAIN * nameplate_c:
+    """Least squares through the origin, with a fading memory. An impossible rise is left out."""
+    if not _GRADIENT_BOUNDS[0] * nameplate_c <= measured_c <= _GRADIENT_BOUNDS[1] * nameplate_c:
         return
     kept = _GRADIENT_MEMORY_H / (_GRADIENT_MEMORY_H + hours)
     model["gradient_product"] = kept * model["gradient_product"] + hours * measured_c * nameplate_c

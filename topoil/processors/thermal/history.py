@@ -98,6 +98,7 @@ def fall_back(unit: Record, model: Record, history: Record) -> None:
     if terms[OFFSET] + terms[GAIN] * unit["top_oil_rise_c"] < -_COOLER_C:
         start_afresh(model, history)
     revert(model, history)
+    revert_gradient(model, history)
 
 
 @compiled
@@ -109,7 +110,9 @@ def fall_back_gradient(model: Record, history: Record) -> None:
 
 @compiled
 def start_afresh(model: Record, history: Record) -> None:
-    """Forget all that was learned of the oil."""
+    """Forget all that was learned of the oil, and of the rise that was measured from it."""
+    history["gradient_gain"] = 1.0
+    revert_gradient(model, history)
     unlearn_oil(model)
     for term in range(TERMS):
         history["terms"][term] = 0.0

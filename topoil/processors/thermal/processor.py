@@ -14,19 +14,26 @@ from topoil.engine.processor import Columns, Processor, Rows
 from topoil.engine.state import Layout
 from topoil.models.aging import HOURS_A_YEAR
 from topoil.models.nameplate import THERMAL_FIELDS
+from topoil.models.thermal import steady
 from topoil.processors.corrections import Signatures
 from topoil.processors.samples import SOURCES, STATUSES, Evidence
 from topoil.processors.thermal.calibration import MODEL
-from topoil.processors.thermal.history import HISTORY, fall_back, fall_back_gradient
+from topoil.processors.thermal.history import HISTORY, fall_back, fall_back_gradient, start_afresh
 from topoil.processors.thermal.response import GAIN, LOG_TAU, OFFSET, SHAPE
-from topoil.processors.thermal.track import TRACK
+from topoil.processors.thermal.track import TRACK, is_energised
 from topoil.schemas.alert_kinds import HOT_SPOT, TOP_OIL
 from topoil.schemas.events import AgingCorrection, Recalibration
-from topoil.schemas.flags import flag_text
+from topoil.schemas.flags import Flag, flag_text
 from topoil.schemas.readings import Records
 from topoil.schemas.tables import spelled
 
 _PLAIN_EXCESS_C = 10.0  # A temperature this far over its limit alerts without delay.
+_MODEL_AGAINST_SENSOR = (
+    Flag.LOW_OIL_SENSOR
+    | Flag.LOW_HOT_SPOT_SENSOR
+    | Flag.DRIFTING_OIL_SENSOR
+    | Flag.DRIFTING_HOT_SPOT_SENSOR
+)
 _CONSTANTS = Layout(("constants", f"({len(THERMAL_FIELDS)},)f8", math.nan))
 """The nameplate that the calibration is relative to. It travels with a unit that moves."""
 
@@ -76,12 +83,30 @@ class Thermal(Processor):
         return np.asarray(learned_hours >= self.settings.learning.history_hours)
 
     def unlearn(self, row: int, *, oil: bool, gradient: bool) -> None:
-        """Drop what a faulty sensor may have taught about the oil, or the rise over it."""
+        """Drop what a faulty sensor may have taught, and the heat that it put into the oil."""
         model, history = self.tables["model"][row], self.tables["history"][row]
         if oil:
             fall_back(self.context.roster.nameplates[row], model, history)
+            track = self.tables["track"][row]
+            track["oil_c"] = np.fmin(
+                track["oil_c"], history["lagged_ambient_c"] + history["rise_c"]
+            )
         if gradient:
             fall_back_gradient(model, history)
+
+    def relearn_oil(self, row: int) -> None:
+        """The oil's sensor is right and the unit's history is not, so learn that anew."""
+        start_afresh(self.tables["model"][row], self.tables["history"][row])
+
+    def assume_usual_load(self, row: int) -> None:
+        """Drop the heat from a faulty load sensor, and go on at the daily mean, at most rated."""
+        plate, track = self.context.roster.nameplates[row], self.tables["track"][row]
+        load_pu = track["load_pu"] = track["rms_load_pu"] = np.fmin(track["daily_load_pu"], 1.0)
+        if track["readings"]:
+            heat = steady(plate, load_pu, load_pu, track["ambient_c"], is_energised(track))
+            track["oil_c"], track["winding_c"], track["flow_c"] = heat
+            self.tables["history"][row]["rise_c"] = heat.top_oil_c - track["ambient_c"]
+            self.unlearn(row, oil=True, gradient=False)
 
     def handlers(self) -> Mapping[type, Callable[[Any], None]]:
         """A recalibration, and a correction of aged hours."""
@@ -99,6 +124,7 @@ class Thermal(Processor):
         """Hold the worst credible temperatures to their limits."""
         plates, rows = self.context.roster.nameplates, samples["unit"]
         timing = Timing.of(self.settings.alerts, plain_excess=_PLAIN_EXCESS_C)
+        disputed = samples["flags"] & _MODEL_AGAINST_SENSOR != 0
         for kind, measured in (
             (HOT_SPOT, samples["source"] == Evidence.MEASURED_HOT_SPOT),
             (TOP_OIL, ~np.isnan(samples["measured_top_oil_c"])),
@@ -108,7 +134,7 @@ class Thermal(Processor):
                 timing,
                 warning=plates[f"{kind.name}_warning_c"][rows],
                 critical=plates[f"{kind.name}_critical_c"][rows],
-                believed=samples[f"{kind.name}_c"],
+                believed=np.where(disputed & ~measured, -np.inf, samples[f"{kind.name}_c"]),
                 measured=measured,
             )
             self.context.alerts.watch(kind, samples, watch)

@@ -123,8 +123,9 @@ class OutputWriter:
 def _unused(effects: Effects, topic: str, partition: int) -> Iterator[Rejected]:
     for offset, event in effects.outdated:
         original = event.model_dump_json().encode()
-        reason = f"unit {event.unit!r} has a correction as late as this one"
-        yield reject(original, reason, topic, wall_ms(), partition=partition, offset=offset)
+        yield reject(
+            original, event.overtaken, topic, wall_ms(), partition=partition, offset=offset
+        )
     for offset, batch in effects.unclaimed:
         for document in reading_documents(batch):
             original, reason = orjson.dumps(document), unknown_unit(document["unit"])
