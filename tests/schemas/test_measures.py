@@ -39,7 +39,7 @@ def test_a_new_field_is_one_row(tmp_path):
 
 
 def test_a_value_within_its_bounds_is_stored_in_its_column():
-    for measure in MEASURES:
+    for measure in (each for each in MEASURES if each.stored_as):
         scale = 500 if measure.bounds_per_kva else 1
         column = measure.stored_as + ("_a" if measure.phased else "")
         for bound in measure.bounds(Settings().sensors):

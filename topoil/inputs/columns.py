@@ -12,13 +12,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from topoil.inputs.contacts import contacts_of, is_set, is_stated
+from topoil.inputs.quality import Quality, quality_of
+from topoil.schemas.contacts import CONTACT_COLUMNS
 from topoil.schemas.flags import Flag
 from topoil.schemas.intake import Intake
-from topoil.schemas.measures import LOAD, MEASURES, PHASE_SUFFIXES, Measure
+from topoil.schemas.measures import LOAD, MEASURES, PHASE_SUFFIXES, REACTIVE, Measure
 from topoil.schemas.readings import (
     STATUS_NAMES,
+    UNCERTAIN_BITS,
     Batch,
-    LoadScale,
     Records,
     Status,
     numbered,
@@ -31,6 +34,9 @@ COLUMNS = (
     "unit",
     "time",
     "status",
+    "quality",
+    "contacts",
+    *CONTACT_COLUMNS,
     *(
         form.name + suffix
         for measure in MEASURES
@@ -43,6 +49,7 @@ COLUMNS = (
 _PLAIN_NUMBERS = {float, int, type(None)}
 _STATUSES = {name.lower(): Status(code) for code, name in enumerate(STATUS_NAMES)}
 _UNREADABLE = math.inf
+_LARGEST = np.finfo(np.float64).max
 
 
 class Refusal(NamedTuple):
@@ -67,11 +74,43 @@ def take_columns(
     _fill_status(rows, columns)
     for measure in MEASURES:
         _fill_measure(rows, columns, measure)
+    _fill_contacts(rows, columns)
+    if "quality" in columns:
+        apply_quality(rows, np.array(_parse_each(columns["quality"], quality_of, {})))
 
     if not reasons:
         return batch, []
     refusals = [Refusal(int(origins[row]), reasons[row]) for row in sorted(reasons)]
     return batch.take(np.delete(np.arange(len(rows)), list(reasons))), refusals
+
+
+def apply_quality(rows: Records, qualities: NDArray[Any]) -> None:
+    """Drop and flag the values of rows whose `Quality` is bad, and mark the uncertain ones.
+
+    An uncertain reading may set a contact, but may not clear one or change the unit's status.
+    """
+    bad, uncertain = qualities == Quality.BAD, qualities == Quality.UNCERTAIN
+    if not (doubted := bad | uncertain).any():
+        return
+    for measure in MEASURES:
+        given = _in_any_phase(~np.isnan(rows[measure.name]))
+        rows["uncertain"][given & uncertain] |= UNCERTAIN_BITS[measure.name]
+        rows["flags"][given & bad] |= measure.flag
+        rows[measure.name][bad] = np.nan
+    rows["flags"][doubted & (rows["status"] != Status.UNSTATED)] |= Flag.BAD_STATUS
+    rows["status"][doubted] = Status.UNSTATED
+    rows["flags"][bad & (rows["contacts_stated"] != 0)] |= Flag.BAD_STATUS
+    rows["load_scale"][bad] = rows["contacts"][bad] = 0
+    rows["contacts_stated"][doubted] = rows["contacts"][doubted]
+
+
+def _fill_contacts(rows: Records, columns: Mapping[str, Column]) -> None:
+    if "contacts" in columns and len(rows):
+        pairs = np.array(list(map(contacts_of, columns["contacts"])))
+        rows["contacts"], rows["contacts_stated"] = pairs.T
+    for name in CONTACT_COLUMNS.keys() & columns.keys():
+        for field, holds in (("contacts", is_set), ("contacts_stated", is_stated)):
+            rows[field][np.array(list(map(holds, columns[name])), bool)] |= CONTACT_COLUMNS[name]
 
 
 def _unit_codes(
@@ -140,15 +179,18 @@ def _fill_measure(rows: Records, columns: Mapping[str, Column], measure: Measure
             continue
         if wanted is not None:
             values[~wanted] = np.nan
+        if form.divisor < 1:
+            values[np.abs(values) > _LARGEST * form.divisor / 2] = _UNREADABLE
         _drop_unreadable(values, rows, measure.flag)
         if not measure.alternatives:
             filled[:] = values
             return
         given = _in_any_phase(~np.isnan(values))
+        if measure is REACTIVE:
+            values[~by_phase] = values[~by_phase, :1] / len(PHASE_SUFFIXES)
         filled[given] = values[given] / form.divisor
-        if measure is LOAD and form.unit == "kVA":
-            scale = np.where(by_phase, LoadScale.KVA_PER_PHASE, LoadScale.KVA)
-            rows["load_scale"][given] = scale[given]
+        if measure is LOAD and any(form.scales):
+            rows["load_scale"][given] = np.take(form.scales, by_phase[given])
         wanted = ~given if wanted is None else wanted & ~given
 
 

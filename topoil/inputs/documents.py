@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from topoil.schemas.contacts import ALL_CONTACTS, CONTACT_COLUMNS, contact_names
 from topoil.schemas.flags import Flag
-from topoil.schemas.measures import LOAD, MEASURES
-from topoil.schemas.readings import STATUS_NAMES, Batch, LoadScale, Status
+from topoil.schemas.measures import LOAD, MEASURES, REACTIVE
+from topoil.schemas.readings import STATUS_NAMES, Batch, Status
 from topoil.schemas.times import to_iso
 
 _UNREADABLE = "unreadable"
@@ -25,27 +26,43 @@ def reading_documents(batch: Batch) -> list[dict[str, Any]]:
     for document, status in zip(documents, rows["status"].tolist(), strict=True):
         if status != Status.UNSTATED:
             document["status"] = STATUS_NAMES[status]
-    in_kva = (rows["load_scale"] != LoadScale.PER_UNIT)[:, None]
-    by_phase = rows["load_scale"] == LoadScale.KVA_PER_PHASE
     for measure in MEASURES:
         field, values = measure.forms[0].name, rows[measure.name]
         if measure is LOAD:
-            _add_phases(documents, field, np.where(in_kva, np.nan, values), by_phase)
-            _add_phases(documents, "load_kva", np.where(in_kva, values, np.nan), by_phase)
+            _add_loads(documents, values, rows["load_scale"])
         elif measure.phased:
-            _add_phases(documents, field, values, np.zeros(len(rows), bool))
+            _add_phases(documents, field, values, np.full(len(rows), measure is REACTIVE))
         else:
             given = np.flatnonzero(~np.isnan(values))
             for row, value in zip(given.tolist(), values[given].tolist(), strict=True):
                 documents[row][field] = value
     for row in np.flatnonzero(rows["flags"]).tolist():
         _mark_unreadable(documents[row], int(rows["flags"][row]))
+    for row in np.flatnonzero(rows["uncertain"]).tolist():
+        documents[row]["quality"] = "uncertain"
+    for row in np.flatnonzero(rows["contacts_stated"]).tolist():
+        documents[row] |= _contacts(int(rows["contacts"][row]), int(rows["contacts_stated"][row]))
     return documents
+
+
+def _contacts(bits: int, stated: int) -> dict[str, Any]:
+    if stated == ALL_CONTACTS:
+        return {"contacts": contact_names(bits)}
+    return {name: bool(bits & bit) for name, bit in CONTACT_COLUMNS.items() if stated & bit}
+
+
+def _add_loads(documents: list[dict[str, Any]], values: Any, scales: Any) -> None:
+    for form in LOAD.forms:
+        if form.divisor == 1 and (in_form := np.isin(scales, form.scales)).any():
+            given = np.where(in_form[:, None], values, np.nan)
+            _add_phases(documents, form.name, given, scales != form.scales[0])
 
 
 def _add_phases(documents: list[dict[str, Any]], field: str, values: Any, by_phase: Any) -> None:
     absent = np.isnan(values)
     single = absent[:, 1] & absent[:, 2] & ~by_phase
+    if absent.all():
+        return
     for document, phases, alone, partial in zip(
         documents, values.tolist(), single.tolist(), absent.any(axis=1).tolist(), strict=True
     ):

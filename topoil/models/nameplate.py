@@ -1,5 +1,6 @@
 """Each unit's constants and limits, with the defaults of its cooling type filled in."""
 
+import math
 from collections.abc import Iterable
 from operator import attrgetter
 from typing import NamedTuple
@@ -64,6 +65,7 @@ NAMEPLATE = np.dtype(
         ("hot_spot_critical_c", "f8"),
         ("top_oil_warning_c", "f8"),
         ("top_oil_critical_c", "f8"),
+        ("rated_amps", "f8"),  # NaN without a secondary voltage
     ],
     align=True,
 )
@@ -138,4 +140,5 @@ def _row(unit: Unit, alerts: AlertSettings) -> tuple[float, ...]:
         unit.aged_hours,
         *limits(unit.hot_spot_limit_c, alerts.hot_spot_warning_c, alerts.hot_spot_critical_c),
         *limits(unit.top_oil_limit_c, alerts.top_oil_warning_c, alerts.top_oil_critical_c),
+        1000 * unit.rating_kva / (math.sqrt(3) * (unit.secondary_v or math.nan)),
     )

@@ -7,6 +7,7 @@ from topoil.engine.processor import Processor
 from topoil.processors.charging.processor import Charging
 from topoil.processors.condition.processor import Condition
 from topoil.processors.derating import Deratings
+from topoil.processors.devices import Devices
 from topoil.processors.first_stage import ReadingLoop
 from topoil.processors.forecasts.processor import Forecasts
 from topoil.processors.restoration.processor import Restoration
@@ -25,6 +26,7 @@ PROCESSORS: tuple[type[Processor], ...] = (
     Restoration,  # It closes a network's last moment before `Condition` takes an inspection.
     Forecasts,
     Sensors,
+    Devices,
     Deratings,
     Condition,
     Charging,

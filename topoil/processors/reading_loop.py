@@ -75,9 +75,9 @@ def follow(
         reading, sample, row = readings[index], samples[index], rows[index]
         unit, track = units[row], tracks[row]
         sample["unit"], sample["time_ms"] = row, reading["time_ms"]
-        screen(reading, unit["rating_kva"], bounds, sample)
+        screen(reading, unit, bounds, sample)
         numbers = reading_numbers[index], sample_numbers[index]
-        sample["flags"] |= screen_plain(numbers[0], unit["rating_kva"], ranges, numbers[1])
+        sample["flags"] |= screen_plain(numbers, reading["uncertain"], unit["rating_kva"], ranges)
         if not _accept(track, sample):
             continue
         minutes = elapsed_min(track, sample)

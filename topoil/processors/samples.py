@@ -44,6 +44,8 @@ SAMPLE = np.dtype(
         ("status", "i1"),
         ("source", "i1"),
         ("awaiting", "?"),  # whether a high value waits for the next reading to bear it out
+        ("contacts", "u2"),  # these two are as in the reading
+        ("contacts_stated", "u2"),
         # What was reported and is believed. NaN is absent, but ambient is always filled in.
         ("phase_load_pu", "f8", 3),
         ("voltage_v", "f8", 3),
@@ -55,6 +57,7 @@ SAMPLE = np.dtype(
         ("credible_oil_c", "f8"),
         ("credible_hot_spot_c", "f8"),
         ("credible_rise_c", "f8"),
+        ("credible_level_pct", "f8"),
         # What was used, and what came of it.
         ("load_pu", "f8"),  # the hottest phase
         ("rms_load_pu", "f8"),

@@ -104,6 +104,29 @@ OVERLOAD = AlertKind(
     advice="Bring its load under the derated rating.",
     finding="{value}, derated to {limit}",
 )
+CONTACT = AlertKind(
+    "contact",
+    "Alarm contact set",
+    urgency=95,
+    advice="Follow the procedure for the device that has operated.",
+    label="Alarm contact",
+    finding="",
+)
+OIL_LEVEL = AlertKind(
+    "oil_level",
+    "Oil level low",
+    unit="%",
+    urgency=85,
+    advice="Look for a leak. Its oil sensor may be out of the oil, and read too low.",
+)
+UNRATED_AMPS = AlertKind(
+    "unrated_amps",
+    "Load in amps cannot be used",
+    urgency=22,
+    advice="Give the unit a secondary_v in the fleet. Until then its load is not known.",
+    label="Load unknown",
+    finding="",
+)
 ALERT_KINDS = (
     HOT_SPOT,
     TOP_OIL,
@@ -114,6 +137,9 @@ ALERT_KINDS = (
     SENSOR,
     CONDITION,
     OVERLOAD,
+    CONTACT,
+    OIL_LEVEL,
+    UNRATED_AMPS,
 )
 """The kinds that one unit can have."""
 

@@ -38,6 +38,9 @@ class Flag(IntEnum):
     FAULTY_LOAD_SENSOR = 1 << 24
     HELD_BACK = 1 << 25
     MARKED_FAULTY = 1 << 26
+    UNCERTAIN = 1 << 27
+    BAD_OIL_LEVEL = 1 << 28
+    NO_SECONDARY_V = 1 << 29
 
 
 SENSOR_FAULTS = sum(flag for flag in Flag if flag.name.endswith("_SENSOR"))

@@ -63,6 +63,8 @@ class Unit(Contract):
     """The day that it entered service."""
     aged_hours: float = Field(0.0, ge=0, le=1e7)
     """Insulation life used before its first reading."""
+    secondary_v: float | None = Field(None, ge=100, le=1.2e6)
+    """Rated secondary voltage, line to line. A load in amps cannot be used without it."""
 
 
 Fleet = Mapping[str, Unit]

@@ -5,6 +5,7 @@ follow from `MEASURES`, so a new plain field is one more row at its end.
 """
 
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import NamedTuple
 
 from topoil.schemas.flags import Flag
@@ -13,6 +14,21 @@ PHASE_SUFFIXES = ("_a", "_b", "_c")
 
 Bound = float | str
 """A number, or the name of a setting in `[sensors]`, which may have a minus sign before it."""
+
+
+class LoadScale(IntEnum):
+    """What the numbers in a row's `load` are. Stored rows hold these values."""
+
+    PER_UNIT = 0
+    KVA = 1
+    KVA_PER_PHASE = 2
+    AMPS = 3
+    KW = 4
+    KW_PER_PHASE = 5
+
+
+_IN_KVA = LoadScale.KVA, LoadScale.KVA_PER_PHASE
+_IN_KW = LoadScale.KW, LoadScale.KW_PER_PHASE
 
 
 class Form(NamedTuple):
@@ -25,6 +41,8 @@ class Form(NamedTuple):
     """What other systems' files call it."""
     divisor: float = 1
     """How many of its unit make one of the measure's."""
+    scales: tuple[LoadScale, LoadScale] = (LoadScale.PER_UNIT, LoadScale.PER_UNIT)
+    """Of a load: what its numbers then are, if there is one and if they are given by phase."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +58,7 @@ class Measure:
     flag: Flag
     """Marks a value that was dropped, as unreadable or out of bounds."""
     stored_as: str
-    """Its column in the `thermal` and `late` tables. A phase adds its suffix."""
+    """Its column in the `thermal` and `late` tables. A phase adds its suffix. Empty if none."""
     phased: bool = False
     """Whether it may have a value for each of three phases."""
     bounds_per_kva: bool = False
@@ -90,13 +108,87 @@ LOAD = Measure(
             "load_pct",
             "%",
             "Load in percent of rating. Read when there is no load_pu.",
-            headings=("Loads(%)",),
+            headings=("Loads(%)", "Loading (%)", "% Load", "% Loading", "Load percent"),
             divisor=100,
         ),
         Form(
             "load_kva",
             "kVA",
-            "Load in kVA: the total, or each phase's own. Read when there is no other load.",
+            "Load in kVA: the total, or each phase's own. Read when there is none above.",
+            headings=("kVA", "Apparent power (kVA)", "S (kVA)", "Demand (kVA)", "Total kVA"),
+            scales=_IN_KVA,
+        ),
+        Form(
+            "load_mva",
+            "MVA",
+            "The same in MVA.",
+            headings=("MVA", "Apparent power (MVA)", "S (MVA)", "Demand (MVA)", "Total MVA"),
+            divisor=0.001,
+            scales=_IN_KVA,
+        ),
+        Form(
+            "load_amps",
+            "A",
+            "Secondary line current. It needs the fleet's secondary_v.",
+            headings=("Amps", "Amperes", "Current", "Current (amps)", "Load current"),
+            scales=(LoadScale.AMPS, LoadScale.AMPS),
+        ),
+        Form(
+            "load_kw",
+            "kW",
+            "Real power: the total, or each phase's own. Without load_kvar it counts as kVA.",
+            headings=(
+                "kW",
+                "Active power (kW)",
+                "Real power (kW)",
+                "Power (kW)",
+                "P (kW)",
+                "Demand (kW)",
+                "Total kW",
+            ),
+            scales=_IN_KW,
+        ),
+        Form(
+            "load_mw",
+            "MW",
+            "The same in MW.",
+            headings=(
+                "MW",
+                "Active power (MW)",
+                "Real power (MW)",
+                "Power (MW)",
+                "P (MW)",
+                "Demand (MW)",
+                "Total MW",
+            ),
+            divisor=0.001,
+            scales=_IN_KW,
+        ),
+    ),
+)
+REACTIVE = Measure(
+    "load_kvar",
+    "kvar",
+    "Reactive power. A row holds each phase's own, and a total as three equal parts.",
+    lowest="-max_load_pu",
+    highest="max_load_pu",
+    bounds_per_kva=True,
+    flag=Flag.BAD_LOAD,
+    stored_as="",
+    phased=True,
+    alternatives=(
+        Form(
+            "load_kvar",
+            "kvar",
+            "Reactive power: the total, or each phase's own. Read with load_kw or load_mw.",
+            headings=("kvar", "Reactive power (kvar)", "Q (kvar)", "Total kvar"),
+        ),
+        Form(
+            "load_mvar",
+            "Mvar",
+            "The same in Mvar.",
+            headings=("Mvar", "Reactive power (Mvar)", "Q (Mvar)", "Total Mvar"),
+            divisor=0.001,
         ),
     ),
 )
@@ -163,6 +255,17 @@ MEASURES = (
         bounds_per_kva=True,
         flag=Flag.BAD_EV,
         stored_as="ev_kw",
+    ),
+    REACTIVE,
+    Measure(
+        "oil_level_pct",
+        "%",
+        "The oil level, in percent of its gauge's range.",
+        lowest=-10,
+        highest=150,
+        flag=Flag.BAD_OIL_LEVEL,
+        stored_as="oil_level_pct",
+        headings=("Oil level", "Liquid level (%)"),
     ),
 )
 

@@ -12,6 +12,7 @@ from pydantic import ConfigDict, Field, create_model
 
 from topoil.schemas.base import Contract, Name, Time, any_case
 from topoil.schemas.measures import MEASURES
+from topoil.schemas.measures import LoadScale as LoadScale
 
 STATUS_NAMES = ("closed", "open", "bankOff")
 StatusName = Annotated[Literal["closed", "open", "bankOff"], any_case(*STATUS_NAMES)]
@@ -32,12 +33,16 @@ class _Unmeasured(Contract):
 
     Without one the unit keeps its last, unless the reading shows load.
     """
+    quality: str | int | bool | None = None
+    """Good, uncertain or bad, as a word or an OPC code. It applies to every value."""
+    contacts: list[str] | dict[str, bool] | str | None = None
+    """The alarm contacts that are set. An empty list says that none is."""
 
 
 def _measured_fields() -> dict[str, Any]:
     """Each form of each measure as an optional field, with those about load first."""
     forms = [(form, measure.phased) for measure in MEASURES for form in measure.forms]
-    forms.sort(key=lambda pair: pair[0].unit not in ("pu", "%", "kVA", "kW"))
+    forms.sort(key=lambda pair: not pair[0].name.startswith(("load_", "ev_")))
     return {
         form.name: ((Phases if phased else float) | None, Field(None, description=form.meaning))
         for form, phased in forms
@@ -62,13 +67,8 @@ class Status(IntEnum):
     """The reading gave none that could be read. It has no name, and no unit is ever in it."""
 
 
-class LoadScale(IntEnum):
-    """What the numbers in a row's `load` are."""
-
-    PER_UNIT = 0
-    KVA = 1
-    KVA_PER_PHASE = 2
-
+UNCERTAIN_BITS = {measure.name: 1 << place for place, measure in enumerate(MEASURES)}
+"""Each measure's bit in a row's `uncertain`."""
 
 Records = NDArray[Any]
 """A NumPy structured array."""
@@ -81,6 +81,9 @@ READING = np.dtype(
         ("origin", "i8"),  # set by the source: a line number, or a place in a Kafka partition
         ("status", "i1"),
         ("load_scale", "i1"),
+        ("uncertain", "u2"),  # the `UNCERTAIN_BITS` of the values that their source doubts
+        ("contacts", "u2"),  # the `CONTACT_BITS` of those that are set
+        ("contacts_stated", "u2"),  # and of those that the reading speaks of, set or not
         # NaN is absent. Of three phases, a single value stands first.
         *((measure.name, "f8", (3,) if measure.phased else ()) for measure in MEASURES),
     ],

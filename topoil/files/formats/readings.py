@@ -16,6 +16,7 @@ from topoil.files.tables.headings import CellKind, TableLayout, heading_key
 from topoil.files.tables.reader import CleanBlock, TableReader
 from topoil.files.tables.sources import TableSource
 from topoil.inputs.columns import COLUMNS, take_columns
+from topoil.schemas.contacts import CONTACT_COLUMNS
 from topoil.schemas.intake import Intake
 from topoil.schemas.measures import LOAD, MEASURES, PHASE_SUFFIXES
 from topoil.schemas.readings import Batch
@@ -24,7 +25,8 @@ from topoil.schemas.settings import Settings
 _KINDS = dict.fromkeys(COLUMNS, CellKind.NUMBER) | {
     "unit": CellKind.ID,
     "time": CellKind.TIME,
-    "status": CellKind.TEXT,
+    **dict.fromkeys(("status", "contacts", *CONTACT_COLUMNS), CellKind.TEXT),
+    "quality": CellKind.ID,
 }
 _ALIASES = {
     **{

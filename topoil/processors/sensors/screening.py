@@ -1,6 +1,7 @@
 """Plausibility of each field. One that fails is flagged and not believed; the others are kept.
 
-A value above its range stays credible. `bounds` is `SensorSettings` as a record.
+A value above its range stays credible, as does one of uncertain quality.
+`bounds` is `SensorSettings` as a record.
 """
 
 import math
@@ -12,8 +13,8 @@ from numpy.typing import NDArray
 from topoil.jit import Record, compiled
 from topoil.processors.samples import PLAIN_MEASURES, SAMPLE, flag
 from topoil.schemas.flags import Flag
-from topoil.schemas.measures import VOLTAGE
-from topoil.schemas.readings import READING, LoadScale, Records, Status
+from topoil.schemas.measures import LOAD, REACTIVE, VOLTAGE, LoadScale
+from topoil.schemas.readings import READING, UNCERTAIN_BITS, Records, Status
 
 PHASES = 3
 _HIGHEST_VOLTAGE_V = float(VOLTAGE.highest)
@@ -23,11 +24,15 @@ _CREDIBLE = {
     "hot_spot_c": "credible_hot_spot_c",
     "hot_spot_rise_c": "credible_rise_c",
     "ambient_c": "credible_ambient_c",
+    "oil_level_pct": "credible_level_pct",
 }
+_UNCERTAIN_LOAD = UNCERTAIN_BITS[LOAD.name] | UNCERTAIN_BITS[REACTIVE.name]
+_UNCERTAIN_VOLTAGE = UNCERTAIN_BITS[VOLTAGE.name]
 _NOWHERE, _NUMBER_BYTES = -1, 8
 _RANGE = np.dtype(
     [
         *((name, "i8") for name in ("given_at", "believed_at", "credible_at", "flag", "per_kva")),
+        ("uncertain", "i8"),
         *((name, "f8") for name in ("lowest", "highest")),
     ]
 )
@@ -52,6 +57,7 @@ def ranges_of(settings: object) -> Records:
             place(SAMPLE, _CREDIBLE.get(measure.name)),
             measure.flag,
             measure.bounds_per_kva,
+            UNCERTAIN_BITS[measure.name],
             *measure.bounds(settings),
         )
         for measure in PLAIN_MEASURES
@@ -60,25 +66,29 @@ def ranges_of(settings: object) -> Records:
 
 
 @compiled
-def screen(reading: Record, rating_kva: float, bounds: Record, sample: Record) -> None:
-    """Copy a reading's status and phases into its sample. Needs no history."""
+def screen(reading: Record, unit: Record, bounds: Record, sample: Record) -> None:
+    """Copy a reading's status, contacts and phases into its sample. Needs no history."""
     sample["flags"] = reading["flags"]
     sample["status"] = reading["status"]
-    _screen_load(reading, rating_kva, bounds, sample)
+    sample["contacts"], sample["contacts_stated"] = reading["contacts"], reading["contacts_stated"]
+    if reading["uncertain"]:
+        flag(sample, Flag.UNCERTAIN)
+    _screen_load(reading, unit, bounds, sample)
     _screen_voltage(reading, bounds, sample)
 
 
 @compiled
 def screen_plain(
-    reading: NDArray[np.float64], rating_kva: float, ranges: Records, sample: NDArray[np.float64]
+    rows: tuple[NDArray[np.float64], ...], uncertain: int, rating_kva: float, ranges: Records
 ) -> int:
     """Copy each plain measure from one row of `as_numbers` to another. Returns the flags."""
-    flags = 0
+    (reading, sample), flags = rows, 0
     for index in range(len(ranges)):
         valid = ranges[index]
         value, scale = reading[valid["given_at"]], rating_kva if valid["per_kva"] else 1.0
         too_low, too_high = value < valid["lowest"] * scale, value > valid["highest"] * scale
-        sample[valid["believed_at"]] = math.nan if too_low or too_high else value
+        doubted = too_low or too_high or uncertain & valid["uncertain"] != 0
+        sample[valid["believed_at"]] = math.nan if doubted else value
         if valid["credible_at"] != _NOWHERE:
             sample[valid["credible_at"]] = math.nan if too_low else np.minimum(value, _CEILING_C)
         if too_low or too_high:
@@ -138,27 +148,53 @@ def _within(value: float, lowest: float, highest: float, sample: Record, bit: Fl
 
 
 @compiled
-def _screen_load(reading: Record, rating_kva: float, bounds: Record, sample: Record) -> None:
-    base = 1.0
-    if reading["load_scale"] == LoadScale.KVA:
-        base = rating_kva
-    elif reading["load_scale"] == LoadScale.KVA_PER_PHASE:
-        base = rating_kva / PHASES
-    limit_pu = bounds["max_load_pu"]
-    believed = sample["phase_load_pu"]
+def _screen_load(reading: Record, unit: Record, bounds: Record, sample: Record) -> None:
+    limit_pu, phases = bounds["max_load_pu"], sample["phase_load_pu"]
     for phase in range(PHASES):
-        load_pu = reading["load"][phase] / base
-        believed[phase] = _within(load_pu, -limit_pu, limit_pu, sample, Flag.BAD_LOAD)
-    sample["load_pu"], sample["rms_load_pu"] = _peak_and_rms_pu(believed, 1.0)
-    sample["credible_load_pu"], sample["credible_rms_pu"] = _peak_and_rms_pu(reading["load"], base)
+        phases[phase] = _load_pu(reading, unit, phase)
+        if math.isnan(phases[phase]) and not math.isnan(reading["load"][phase]):
+            flag(sample, Flag.NO_SECONDARY_V)
+    sample["credible_load_pu"], sample["credible_rms_pu"] = _peak_and_rms_pu(phases)
+    for phase in range(PHASES):
+        phases[phase] = _within(phases[phase], -limit_pu, limit_pu, sample, Flag.BAD_LOAD)
+        if reading["uncertain"] & _UNCERTAIN_LOAD:
+            phases[phase] = math.nan
+    sample["load_pu"], sample["rms_load_pu"] = _peak_and_rms_pu(phases)
 
 
 @compiled
-def _peak_and_rms_pu(phases: Record, base: float) -> tuple[float, float]:
+def _load_pu(reading: Record, unit: Record, phase: int) -> float:
+    """One of a reading's three loads, per unit of the rating."""
+    load, scale, kvar = reading["load"][phase], reading["load_scale"], reading["load_kvar"]
+    if scale == LoadScale.PER_UNIT:
+        return float(load)
+    if scale == LoadScale.AMPS:
+        return float(load / unit["rated_amps"])
+    if scale == LoadScale.KW or scale == LoadScale.KW_PER_PHASE:
+        reactive = PHASES * _mean(kvar) if scale == LoadScale.KW else kvar[phase]
+        load = math.copysign(
+            math.hypot(load, _mean(kvar) if math.isnan(reactive) else reactive), load
+        )
+    is_total = scale == LoadScale.KVA or scale == LoadScale.KW
+    return float(load / (unit["rating_kva"] if is_total else unit["rating_kva"] / PHASES))
+
+
+@compiled
+def _mean(phases: Record) -> float:
+    """Of the phases that have a value, or 0 if none has."""
+    total, count = 0.0, 0
+    for phase in range(PHASES):
+        if not math.isnan(phases[phase]):
+            total, count = total + phases[phase], count + 1
+    return total / max(count, 1)
+
+
+@compiled
+def _peak_and_rms_pu(phases: Record) -> tuple[float, float]:
     peak_pu, squares, count = 0.0, 0.0, 0
     for phase in range(PHASES):
         if not math.isnan(phases[phase]):
-            load_pu = min(abs(phases[phase] / base), _CEILING_PU)
+            load_pu = min(abs(phases[phase]), _CEILING_PU)
             peak_pu = max(peak_pu, load_pu)
             squares += load_pu * load_pu
             count += 1
@@ -181,3 +217,5 @@ def _screen_voltage(reading: Record, bounds: Record, sample: Record) -> None:
         sample["voltage_v"][phase] = _within(
             reading["voltage_v"][phase], lowest_v, highest_v, sample, Flag.BAD_VOLTAGE
         )
+        if reading["uncertain"] & _UNCERTAIN_VOLTAGE:
+            sample["voltage_v"][phase] = math.nan

@@ -56,6 +56,10 @@ class AlertSettings(Contract):
     """The hot-spot warning limit of units that have none of their own."""
     hot_spot_critical_c: float = 140
     """The hot-spot critical limit."""
+    oil_level_warning_pct: float = Field(25, ge=0, le=100)
+    """An oil level at or below this raises a warning."""
+    oil_level_critical_pct: float = Field(10, ge=0, le=100)
+    """An oil level at or below this is critical."""
     top_oil_warning_c: float = 105
     """The top-oil warning limit of units that have none of their own."""
     top_oil_critical_c: float = 115
