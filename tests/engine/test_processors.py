@@ -36,9 +36,8 @@ def test_every_other_event_and_every_kind_of_alert_has_a_processor():
     engine = engine_of()
     handled = {kind for each in PROCESSORS for kind in engine.processor(each).handlers()}
     assert set(get_args(Event)) - handled == {AlertAction, FleetChange}
-    assert sorted(kind.name for each in PROCESSORS for kind in each.alert_kinds) == sorted(
-        kind.name for kind in ALERT_KINDS
-    )
+    kinds = [kind for each in PROCESSORS for kind in each.alert_kinds if not kind.past]
+    assert sorted(kind.name for kind in kinds) == sorted(kind.name for kind in ALERT_KINDS)
 
 
 def test_a_processor_can_change_only_its_own_tables():

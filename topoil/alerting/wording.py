@@ -2,11 +2,15 @@
 
 from topoil.schemas.alert_kinds import kind_named
 from topoil.schemas.incidents import Incident
-from topoil.schemas.outputs import UNCONFIRMED, Alert
+from topoil.schemas.outputs import PAST, UNCONFIRMED, Alert
 
 UNCONFIRMED_ADVICE = (
     "It rests on a reading that topoil doubts but cannot rule out. "
     "Treat it as real until someone has checked the unit."
+)
+PAST_ADVICE = (
+    "Readings that came late show that the unit was over its limit. "
+    "Check how it is now, find the cause, and consider a test of its oil."
 )
 
 
@@ -17,8 +21,8 @@ def is_unconfirmed(alert: Alert | Incident) -> bool:
 
 def title_of(alert: Alert) -> str:
     """What is wrong and where, in one line."""
-    doubt = f" ({UNCONFIRMED})" if is_unconfirmed(alert) else ""
-    return f"{kind_named(alert.kind).title}{doubt}: {alert.unit}"
+    mark = f" ({alert.detail})" if alert.detail in (UNCONFIRMED, PAST) else ""
+    return f"{kind_named(alert.kind).title}{mark}: {alert.unit}"
 
 
 def finding_of(alert: Alert) -> str:
@@ -36,5 +40,7 @@ def finding_of(alert: Alert) -> str:
 
 def advice_for(incident: Incident) -> str:
     """What to do first."""
+    if incident.detail == PAST:
+        return PAST_ADVICE
     doubt = UNCONFIRMED_ADVICE if is_unconfirmed(incident) else ""
     return f"{doubt} {kind_named(incident.kind).advice}".strip()

@@ -12,7 +12,7 @@ from topoil.engine.latches import LATCH, STEP, Level, Timing, judge
 from topoil.engine.roster import Roster
 from topoil.engine.state import Layout, UnitTables
 from topoil.schemas.alert_kinds import ALERT_KINDS, AlertKind
-from topoil.schemas.outputs import UNCONFIRMED, Alert, Severity
+from topoil.schemas.outputs import PAST, UNCONFIRMED, Alert, Severity
 from topoil.schemas.readings import Records
 from topoil.schemas.tables import spelled
 from topoil.schemas.times import to_datetime
@@ -115,15 +115,15 @@ class AlertBook:
             new[carried] = old[carried]
 
     def column(self, rows: NDArray[Any]) -> NDArray[np.object_]:
-        """Each unit's open alerts, as kind:severity separated by spaces."""
-        codes = np.zeros(len(rows), np.int64)
-        for place, kind in enumerate(self._kinds):
+        """Each unit's open alerts, as kind:severity separated by spaces. Past ones are left out."""
+        codes, kinds = np.zeros(len(rows), np.int64), [k for k in self._kinds if not k.past]
+        for place, kind in enumerate(kinds):
             codes |= self.latches(kind)["level"][rows].astype(np.int64) << place * _LEVEL_BITS
 
         def spell(code: int) -> str:
             levels = (
                 (kind.name, (code >> place * _LEVEL_BITS) % 2**_LEVEL_BITS)
-                for place, kind in enumerate(self._kinds)
+                for place, kind in enumerate(kinds)
             )
             return " ".join(f"{name}:{_SEVERITIES[level]}" for name, level in levels if level)
 
@@ -157,7 +157,7 @@ class AlertBook:
             _, row, time_ms, raised_ms, before, after, value, limit, unconfirmed = step
             unit = self._roster.units[row]
             alert = Alert.model_construct(
-                id=alert_id(unit, kind.name, raised_ms),
+                id=alert_id(unit, f"{PAST} {kind.name}" if kind.past else kind.name, raised_ms),
                 unit=unit,
                 network=self._roster.networks[row] or None,
                 time=to_datetime(time_ms),
@@ -166,7 +166,7 @@ class AlertBook:
                 state="raised" if not before else "changed" if after else "cleared",
                 value=None if math.isnan(value) else value,
                 limit=None if math.isnan(limit) else limit,
-                detail=UNCONFIRMED if unconfirmed else detail or None,
+                detail=PAST if kind.past else UNCONFIRMED if unconfirmed else detail or None,
                 raised_at=to_datetime(raised_ms),
             )
             found.append(alert)
@@ -174,7 +174,7 @@ class AlertBook:
 
 
 def _table(kind: AlertKind) -> str:
-    return f"alert.{kind.name}"
+    return f"alert.{PAST}.{kind.name}" if kind.past else f"alert.{kind.name}"
 
 
 def _bare_steps(rows: NDArray[Any], latches: Records) -> Records:

@@ -10,6 +10,7 @@ from topoil.processors.derating import Deratings
 from topoil.processors.devices import Devices
 from topoil.processors.first_stage import ReadingLoop
 from topoil.processors.forecasts.processor import Forecasts
+from topoil.processors.late.processor import LateReadings
 from topoil.processors.restoration.processor import Restoration
 from topoil.processors.sensors.processor import Sensors
 from topoil.processors.telemetry.processor import Telemetry
@@ -30,6 +31,7 @@ PROCESSORS: tuple[type[Processor], ...] = (
     Deratings,
     Condition,
     Charging,
+    LateReadings,  # It amends what the others have made of the readings before.
 )
 
 

@@ -11,6 +11,7 @@ from topoil.processors import reading_loop
 from topoil.processors.charging.caps import ISSUE
 from topoil.processors.charging.processor import Charging
 from topoil.processors.forecasts.projection import PROJECTION
+from topoil.processors.late.processor import LateReadings
 from topoil.processors.samples import SAMPLE, Verdict, late_table, thermal_table
 from topoil.processors.sensors.screening import as_numbers, ranges_of
 from topoil.processors.thermal.response import TERMS
@@ -58,6 +59,7 @@ class ReadingLoop:
             context.outputs.duplicates += int(np.count_nonzero(verdicts == Verdict.DUPLICATE))
             if len(late := samples[verdicts == Verdict.LATE]):
                 self._late.append(late)
+                context.peer(LateReadings).hold(late)
             samples = samples.compress(verdicts == Verdict.ACCEPTED)
         self._accepted.append(samples)
         return samples

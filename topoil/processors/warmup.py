@@ -5,7 +5,7 @@ from topoil.schemas.events import Derating
 from topoil.schemas.fleet import Unit
 from topoil.schemas.readings import Batch, Status
 from topoil.schemas.settings import Settings
-from topoil.schemas.times import DAY_MS, to_datetime
+from topoil.schemas.times import DAY_MS, MINUTE_MS, to_datetime
 
 
 def compile_engine(settings: Settings) -> None:
@@ -14,6 +14,9 @@ def compile_engine(settings: Settings) -> None:
     batch = Batch.blank(["unit"], 1)
     batch.rows["status"] = Status.BANK_OFF  # So that it has a cap, though it gives no load.
     engine.step(batch)
+    for minute in (1, 2, 60, 30):  # The last is late, and fills a gap.
+        batch.rows["time_ms"] = minute * MINUTE_MS
+        engine.step(batch)
     engine.apply(Derating(time=to_datetime(DAY_MS), unit="unit", rating_kva=1))
     engine.tick(0)
     engine.summary()

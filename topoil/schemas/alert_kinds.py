@@ -1,6 +1,6 @@
 """The kinds of alert. One row says all that people are told of a kind, wherever they meet it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 from pydantic import WithJsonSchema
@@ -28,6 +28,8 @@ class AlertKind:
     """The title in a word or two, for a table's cell. Left empty, it is made from the name."""
     finding: str = "{value}, limit {limit}"
     """How its value and limit read. Empty when its detail says all that there is to say."""
+    past: bool = False
+    """Whether it is for what late readings show. It has a latch apart from the present one's."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "label", self.label or _spelled(self.name))
@@ -47,6 +49,7 @@ TOP_OIL = AlertKind(
     urgency=90,
     advice="Take load off the unit, and check its oil level and the vault's air flow.",
 )
+PAST_HOT_SPOT, PAST_TOP_OIL = replace(HOT_SPOT, past=True), replace(TOP_OIL, past=True)
 BANK_OFF = AlertKind(
     "bank_off",
     "Bank off",

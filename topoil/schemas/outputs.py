@@ -12,6 +12,8 @@ Severity = Literal["warning", "critical"]
 SourceName = Literal["model", "measured_oil", "measured_rise", "measured_hot_spot"]
 UNCONFIRMED = "unconfirmed"
 """The `detail` of an alert that rests on a doubted value."""
+PAST = "past"
+"""The `detail` of an alert for a limit that late readings show to have been passed."""
 
 
 class Output(Contract):
@@ -42,8 +44,8 @@ class Alert(Output):
     limit: float | None
     """The limit for that severity."""
     detail: str | None = None
-    """A sensor alert's flags; a condition alert's criteria; or "unconfirmed", for a temperature
-    alert that rests on a doubted value."""
+    """A sensor alert's flags; a condition alert's criteria; "unconfirmed", for a temperature
+    alert that rests on a doubted value; or "past", for one that late readings raised."""
     raised_at: Time
     """When the alert was raised."""
 
@@ -174,6 +176,8 @@ class UnitState(Output):
     """Readings that repeated the time of the latest."""
     late: int
     """Readings older than the latest."""
+    clock_offset_min: float = 0.0
+    """Its latest reading's time, less the fleet's when it came. 0 unless 5 minutes behind."""
     faulty_sensors: str = ""
     """The sensors that operators have marked faulty, separated by spaces. The model stands in."""
     sensors_marked_by: str | None = None

@@ -115,6 +115,14 @@ def test_a_switching_event_that_comes_late_or_twice_changes_nothing():
     ]
 
 
+def test_a_feeder_that_a_fast_clock_opened_is_closed_by_a_true_one():
+    engine = watching()
+    asked(engine, moment(0))
+    for event, out in ((switch(65, "open"), {"F1"}), (switch(10, "closed"), set())):
+        engine.apply(event)
+        assert engine.processor(Restoration).situation("A").outages.feeders == out
+
+
 def test_the_files_outages_stand_until_a_reading_or_event_overrules_them():
     engine = watching(Outages(banks=frozenset({"A1"}), mains=frozenset({"F1"})))
     (first,) = asked(engine, [reading(0, "A0", load_pu=0.5)])

@@ -35,6 +35,7 @@ from topoil.schemas.readings import Records, Status
 from topoil.schemas.times import MINUTE_MS, NEVER
 
 _LONE = "unit:"
+_FAST_CLOCK_MS = 30 * MINUTE_MS
 
 
 class OutagesChanged(NamedTuple):
@@ -159,7 +160,11 @@ class Restoration(Processor):
                 self._memories[key] = NetworkMemory(switches, dict(saved["totals"]), restarted=True)
 
     def _switch(self, event: Switching) -> None:
-        """Take a feeder or main event. One that is older than its element's last is ignored."""
+        """Take a feeder or main event. One that is older than its element's last is ignored.
+
+        One that is dated well ahead of the network's readings counts as told at their time, so that
+        a fast clock cannot hold an element out.
+        """
         if event.network not in self._code_of:
             self._memories[event.network] = NetworkMemory()
             self.on_fleet()
@@ -169,7 +174,10 @@ class Restoration(Processor):
         changed_ms, was_open, told_ms = switches.get(event.id, (NEVER, None, NEVER))
         if event.time_ms >= told_ms:
             changed_ms = changed_ms if is_open == was_open else event.time_ms
-            switches[event.id] = [changed_ms, is_open, event.time_ms]
+            rows = self._rows(self._code_of[event.network])
+            seen_ms = int(self.tables["bank"]["seen_ms"][rows].max(initial=NEVER))
+            is_ahead = seen_ms > NEVER and event.time_ms > seen_ms + _FAST_CLOCK_MS
+            switches[event.id] = [changed_ms, is_open, seen_ms if is_ahead else event.time_ms]
 
     def _note_weather(self, event: Weather) -> None:
         """Look again at the ranked networks that the weather covers."""

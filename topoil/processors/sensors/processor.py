@@ -43,6 +43,11 @@ class Sensors(Processor):
         super().__init__(context)
         self._signatures = Signatures(context, "sensors_marked")
 
+    @property
+    def marks(self) -> Records:
+        """The sensors that operators have marked: `MARKS` rows, to be read only."""
+        return self.tables.view("marks")
+
     def handlers(self) -> Mapping[type, Callable[[Any], None]]:
         """An operator's mark, and whatever makes its evidence void."""
         return {

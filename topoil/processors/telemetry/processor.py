@@ -5,6 +5,7 @@ import numpy as np
 from topoil.engine.context import Context
 from topoil.engine.latches import STEP, Level
 from topoil.engine.processor import Columns, Processor, Rows
+from topoil.processors.late.processor import LateReadings
 from topoil.processors.telemetry.reliability import (
     LINK,
     note_reports,
@@ -54,7 +55,8 @@ class Telemetry(Processor):
     def _raise_silences(self, now_ms: int) -> None:
         alerts, latest = self.context.alerts, self.context.peer(Thermal).latest
         latches, due_ms = alerts.latches(SILENT), latest["silent_from_ms"]
-        quiet = self.context.roster.active & (due_ms > NEVER) & (due_ms < now_ms)
+        own_now_ms = now_ms - self.context.peer(LateReadings).lag_ms()
+        quiet = self.context.roster.active & (due_ms > NEVER) & (due_ms < own_now_ms)
         rows = np.flatnonzero(quiet & (latches["level"] == Level.NORMAL))
         latches["level"][rows], latches["raised_ms"][rows] = Level.WARNING, due_ms[rows]
         steps = np.zeros(len(rows), STEP)

@@ -12,6 +12,7 @@ from topoil.engine.context import Context
 from topoil.engine.latches import Timing
 from topoil.engine.processor import Columns, Processor, Rows
 from topoil.engine.state import Layout
+from topoil.jit import Record
 from topoil.models.aging import HOURS_A_YEAR
 from topoil.models.nameplate import THERMAL_FIELDS
 from topoil.models.thermal import steady
@@ -81,6 +82,10 @@ class Thermal(Processor):
         """Whether units have been measured for long enough to stand on their own constants."""
         learned_hours = self.tables["model"]["learned_hours"][rows]
         return np.asarray(learned_hours >= self.settings.learning.history_hours)
+
+    def amend(self, row: int, track: Record) -> None:
+        """Replace a unit's `latest` row, as late readings have shown it to be wrong."""
+        self.tables["track"][row] = track
 
     def unlearn(self, row: int, *, oil: bool, gradient: bool) -> None:
         """Drop what a faulty sensor may have taught, and the heat that it put into the oil."""

@@ -15,12 +15,12 @@ from topoil.inputs.columns import Refusal
 from topoil.inputs.messages import place, split_origin, take_events, take_messages
 from topoil.ops import metrics
 from topoil.ops.flood import FloodAlarm
-from topoil.schemas.events import AlertAction, Derating, Event, FleetChange
+from topoil.schemas.events import AlertAction, Derating, Event, FleetChange, Switching
 from topoil.schemas.intake import Elements, Intake
 from topoil.schemas.outputs import Rejected
 from topoil.schemas.readings import Batch
 from topoil.schemas.settings import Settings
-from topoil.schemas.times import NEVER
+from topoil.schemas.times import NEVER, to_datetime
 from topoil.streams.kafka.actions import action_record
 from topoil.streams.kafka.link import KafkaLink
 from topoil.streams.kafka.rejects import reject, reject_message
@@ -113,7 +113,7 @@ class Router:
                 elif isinstance(event, AlertAction):
                     actions.append(action_record(event, self._link.topics))
                 else:
-                    routed = RoutedEvent(source=source, origin=origin, event=event)
+                    routed = RoutedEvent(source=source, origin=origin, event=_as_of_now(event))
                     entries += [(home, routed) for home in directory.homes_of(event)]
         await directory.send(entries)
         await self._link.write(actions)
@@ -198,6 +198,13 @@ class Router:
         log.error("DATA LOST in %s, partition %d: %s", topic, partition, reason, extra=lost)
         gone = reject(b"", reason, topic, wall_ms(), partition=partition, offset=batch.start)
         await self._link.reject([gone])
+
+
+def _as_of_now(event: Event) -> Event:
+    """A switching that is dated ahead is from a fast clock, and must not outrank the next."""
+    if isinstance(event, Switching) and event.time_ms > (now_ms := wall_ms()):
+        return event.model_copy(update={"time": to_datetime(now_ms)})
+    return event
 
 
 def lacks_a_unit(

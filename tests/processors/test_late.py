@@ -1,0 +1,206 @@
+import random
+
+import pytest
+
+from tests.support.engine import at, batch_of, engine_of, reading, state_of
+from topoil.schemas.events import AgingCorrection, SensorMark
+from topoil.schemas.snapshot import Snapshot
+from topoil.schemas.times import to_ms
+
+GAP = range(375, 735, 15)
+
+
+def day(load_pu=1.65, after_pu=0.5, sensors=()):
+    """Six quiet hours, six at a load, and six more, with what some sensors would have read."""
+    loads = {
+        m: 0.5 if m < GAP[0] else load_pu if m in GAP else after_pu for m in range(0, 1081, 15)
+    }
+    rows = [reading(m, load_pu=load, ambient_c=30) for m, load in loads.items()]
+    true = engine_of().step(batch_of(rows)).thermal.columns
+    return [row | {name: true[name][i] for name in sensors} for i, row in enumerate(rows)]
+
+
+def delayed(rows, arrange=list, live=1, gap=GAP):
+    """The gap's rows come after so many of those that follow it."""
+    before = [row for row in rows if row["time"] < at(gap[0])]
+    after = [row for row in rows if row["time"] > at(gap[-1])]
+    buffer = arrange([row for row in rows if at(gap[0]) <= row["time"] <= at(gap[-1])])
+    return [*before, *after[:live], *buffer, *after[live:]]
+
+
+def run(rows, size=None, restart=False):
+    engine, alerts = engine_of(), []
+    for start in range(0, len(rows), size or len(rows)):
+        alerts += engine.step(batch_of(rows[start : start + (size or len(rows))])).alerts
+        if restart:
+            saved, engine = engine.snapshot().to_json(), engine_of()
+            engine.restore(Snapshot.from_json(saved))
+    return state_of(engine), [a for a in alerts if a.kind in ("hot_spot", "top_oil")], engine
+
+
+def shuffled(rows):
+    return random.Random(1).sample(rows, len(rows))
+
+
+def in_parts(rows):
+    return [
+        {"unit": "T1", "time": row["time"] + 7000 * place, name: row[name]}
+        for row in rows
+        for place, name in enumerate(sorted(row.keys() - {"unit", "time"}, reverse=True))
+    ]
+
+
+@pytest.mark.parametrize("sensors", [(), ("top_oil_c",), ("top_oil_c", "hot_spot_c")])
+@pytest.mark.parametrize("arrange", [list, reversed, shuffled, in_parts, lambda rows: rows * 2])
+@pytest.mark.parametrize(("live", "after_pu"), [(1, 0.5), (8, 0.5), (8, 1.4)])
+def test_a_buffer_books_what_it_would_have_in_order(sensors, arrange, live, after_pu):
+    rows = day(after_pu=after_pu, sensors=sensors)
+    expected, _, _ = run(rows)
+    state, alerts, _ = run(delayed(rows, arrange, live))
+    assert expected["aged_hours"] > 500
+    assert state["aged_hours"] == pytest.approx(expected["aged_hours"], rel=0.02)
+    assert state["max_hot_spot_c"] == pytest.approx(expected["max_hot_spot_c"], abs=1)
+    assert state["hot_spot_c"] == pytest.approx(expected["hot_spot_c"], abs=0.5)
+    assert state["estimated_hours"] == pytest.approx(0, abs=1e-3)
+    assert state["elapsed_hours"] == pytest.approx(18)
+    past = {(a.kind, a.severity) for a in alerts if a.detail == "past"}
+    assert past >= {("hot_spot", "critical"), ("top_oil", "critical")}
+
+
+def test_a_past_alert_has_the_time_of_the_heat_and_stays_open_for_an_hour():
+    rows = delayed(day())
+    state, alerts, engine = run(rows[:-21])
+    assert {a.kind for a in engine.open_alerts() if a.detail == "past"} == {"hot_spot", "top_oil"}
+    first = next(a for a in alerts if a.detail == "past")
+    assert at(GAP[0]) <= to_ms(first.time) <= at(GAP[0] + 60)
+    assert "hot_spot:critical" not in state["alerts"] or state["hot_spot_c"] > 137
+    steps = [a for a in run(rows)[1] if a.id == first.id]
+    assert (steps[-1].state, to_ms(steps[-1].time)) == ("cleared", at(735 + 60))
+
+
+def test_a_short_gap_and_several_at_once_are_filled():
+    rows = day()
+    gaps = [*range(420, 480, 15), *range(540, 600, 15), *range(690, 735, 15)]
+    late = [row for row in rows if row["time"] in map(at, gaps)]
+    for row in late:
+        row["load_pu"] = 1.8
+    others = [row for row in rows if row not in late]
+    assert run([*others, *late])[0]["aged_hours"] > 1.2 * run(others)[0]["aged_hours"]
+    alone = range(690, 735, 15)
+    assert run(delayed(rows, gap=alone))[0]["aged_hours"] == pytest.approx(
+        run(rows)[0]["aged_hours"], rel=0.02
+    )
+
+
+def test_a_gap_of_two_days_is_filled_and_leaves_nothing_behind():
+    gap = range(375, 375 + 48 * 60, 15)
+    loads = {m: 1.3 if m in gap and m % 1440 > 1200 else 0.5 for m in range(0, 6600, 15)}
+    rows = [reading(m, load_pu=load, ambient_c=30) for m, load in loads.items()]
+    state, _, engine = run(delayed(rows, reversed, gap=gap))
+    assert state["aged_hours"] == pytest.approx(run(rows)[0]["aged_hours"], rel=0.001)
+    assert engine.snapshot().notes == {}
+
+
+@pytest.mark.parametrize(
+    "wild", [{"load_pu": 3.9}, {"top_oil_c": 199}, {"hot_spot_c": 249}, {"hot_spot_c": 900}]
+)
+@pytest.mark.parametrize("place", [0, 10, -1, None])
+def test_one_wild_late_reading_uses_little_life(wild, place):
+    def spoil(rows):
+        rows[place or 0] = rows[place or 0] | wild
+        return rows[:1] if place is None else rows
+
+    state, alerts, _ = run(delayed(day(0.5), spoil))
+    assert state["loss_of_life_pct"] < 0.4
+    assert "load_pu" in wild or any(a.severity == "critical" for a in alerts)
+
+
+def test_repeats_change_nothing():
+    rows = day(sensors=("top_oil_c", "hot_spot_c"))
+    once, alerts, _ = run(rows)
+    twice, again, _ = run([*rows, *rows[:-1]])
+    assert (twice | {"late": 0}, again) == (once, alerts)
+
+
+def test_a_marked_sensor_and_a_corrected_figure_stand_against_late_readings():
+    rows = delayed(day(0.5), lambda rows: [row | {"hot_spot_c": 200} for row in rows])
+    signed = {"time": at(735), "unit": "T1", "by": "desk"}
+    for event, most_hours in (
+        (SensorMark(sensor="hot_spot", state="faulty", **signed), 1),
+        (AgingCorrection(aged_hours=5, **signed), 6),
+    ):
+        _, _, engine = run(rows[:26])
+        engine.apply(event)
+        engine.step(batch_of(rows[26:]))
+        assert state_of(engine)["aged_hours"] < most_hours
+
+
+def quiet(minutes):
+    return [reading(m, load_pu=0.5, ambient_c=30) for m in minutes]
+
+
+def set_back(**fields):
+    return [*quiet(range(0, 601, 5)), *(reading(m, **fields) for m in range(541, 590, 5))]
+
+
+def leap(days):
+    hot = [reading(m, load_pu=1.65, ambient_c=30) for m in range(605, 900, 5)]
+    return [*quiet(range(0, 601, 5)), *quiet([days * 1440] if days else []), *hot]
+
+
+@pytest.mark.parametrize("fields", [{"hot_spot_c": 175}, {"load_pu": 2.2}])
+def test_a_clock_that_goes_back_hides_no_heat(fields):
+    state, alerts, _ = run(set_back(**fields))
+    assert "hot_spot:critical" in state["alerts"]
+    assert (state["late"], state["time"]) == (2, "2026-07-19T09:46:00Z")
+    assert "load_pu" in fields or (alerts[0].severity, to_ms(alerts[0].time)) == (
+        "critical",
+        at(541),
+    )
+
+
+def test_a_cool_unit_follows_a_clock_that_goes_back_at_the_pace_of_time():
+    engine = run(quiet(range(0, 601, 5)))[2]
+    for minute in range(605, 640, 5):
+        engine.step(batch_of(quiet([minute - 120])))
+        engine.tick(at(minute))
+    state = state_of(engine)
+    assert (state["late"], state["time"], state["alerts"]) == (2, "2026-07-19T08:35:00Z", "")
+    assert state["clock_offset_min"] == -115
+
+
+@pytest.mark.parametrize("days", [5, 300, 3000])
+def test_one_reading_dated_far_ahead_does_not_make_the_rest_late(days):
+    state, expected = run(leap(days))[0], run(leap(0))[0]
+    assert (state["late"], state["time"]) == (0, expected["time"])
+    assert "hot_spot:critical" in state["alerts"]
+    for name in ("aged_hours", "elapsed_hours", "hot_spot_c"):
+        assert state[name] == pytest.approx(expected[name], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        lambda: delayed(day(), live=3),
+        lambda: delayed(day(sensors=("top_oil_c",)), shuffled),
+        lambda: shuffled(day()),
+        lambda: set_back(hot_spot_c=175),
+        lambda: leap(300),
+    ],
+)
+def test_neither_batching_nor_restarts_change_anything(rows):
+    whole = run(rows())[:2]
+    assert run(rows(), 7)[:2] == whole
+    assert run(rows(), 1, restart=True)[:2] == whole
+
+
+def test_a_collector_that_runs_behind_is_silent_only_when_it_stops():
+    engine, steps = engine_of(("T1", "T2")), []
+    for minute in range(120, 480, 5):
+        engine.tick(at(minute - 1))
+        rows = [reading(minute, "T2", load_pu=0.5), *quiet([minute - 120] * (minute <= 400))]
+        found = engine.step(batch_of(rows)).alerts + engine.tick(at(minute)).alerts
+        steps += [(minute, a.unit, a.kind, a.state) for a in found]
+        assert len(engine.open_alerts()) == (minute >= 430)
+    assert steps == [(430, "T1", "silent", "raised")]
+    assert [state_of(engine, unit)["clock_offset_min"] for unit in ("T1", "T2")] == [-119, 0]
