@@ -57,7 +57,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         action="append",
         help="inspections to judge today with the fleet file, instead of Kafka; repeat for more",
     )
-    add_options(show, "fleet", "kafka", "json")
+    add_options(show, "fleet", "map", "kafka", "json")
     show.set_defaults(action=_show)
 
     fit = actions.add_parser("fit", help="fit a criterion's curve, and print its setting")

@@ -37,7 +37,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     checking = actions.add_parser("check", help="list a network file's faults, or summarise it")
     checking.set_defaults(action=_check)
     checking.add_argument("file", metavar="NETWORK", type=Path, help="a file, or a folder of them")
-    add_options(checking, "fleet", "json")
+    add_options(checking, "fleet", "map", "json")
 
 
 def run(args: Namespace) -> int:

@@ -22,8 +22,8 @@ COMMANDS = {
     "run": "run a worker",
     "console": "serve the operator's console and its API",
     "alerts": "list the open alerts, or acknowledge or shelve one",
-    "publish": "send a file of readings or events to Kafka",
-    "replay": "run the engine over a file",
+    "publish": "send files of readings or events to Kafka",
+    "replay": "run the engine over files",
     "condition": "show a unit's condition, or fit a criterion's curve",
     "grid": "import a network model from OpenDSS or pandapower, or check one",
     "risk": "rank off banks for restoration, as things are or as they might be",
@@ -41,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         args = _parser(words[0] if words else None).parse_args(words)
         logging.basicConfig(format="topoil: %(message)s")
-        return int(args.run(args))
+        return _run(args)
     except TopoilError as error:
         report_failure(error)
         return error.exit_code
@@ -51,6 +51,18 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader has gone, as `head` does. Keep the final flush from complaining too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
+
+
+def _run(args: argparse.Namespace) -> int:
+    """A `--map` that fits no table is a fault. A command that writes finds that out first."""
+    if not getattr(args, "map", None):
+        return int(args.run(args))
+    from topoil.files.tables.mapping import expecting, require_applied
+
+    with expecting(args.map):
+        if not (exit_code := int(args.run(args))):
+            require_applied()
+        return exit_code
 
 
 def _parser(chosen: str | None) -> argparse.ArgumentParser:

@@ -14,6 +14,14 @@ if TYPE_CHECKING:
     from topoil.schemas.settings import Settings
 
 _Flags = dict[str, dict[str, Any]]
+_MAP: _Flags = {
+    "--map": {
+        "metavar": "FIELD=COLUMN",
+        "action": "append",
+        "default": [],
+        "help": "read a field from this column, as in top_oil_c=OT; repeat for more",
+    },
+}
 _GROUPS: dict[str, _Flags] = {
     "fleet": {"--fleet": {"metavar": "FILE", "help": "the fleet file"}},
     "network": {"--network": {"metavar": "PATH", "help": "a network file, or a folder of them"}},
@@ -24,13 +32,9 @@ _GROUPS: dict[str, _Flags] = {
     "influx": {"--influx": {"metavar": "URL", "help": "the InfluxDB server"}},
     "store": {"--store": {"metavar": "FILE", "help": "the SQLite file used without InfluxDB"}},
     "json": {"--json": {"action": "store_true", "help": "print JSON, for programs"}},
+    "map": _MAP,
     "file": {
-        "--map": {
-            "metavar": "FIELD=COLUMN",
-            "action": "append",
-            "default": [],
-            "help": "read a field from this column, as in top_oil_c=OT; repeat for more",
-        },
+        **_MAP,
         "--unit": {"metavar": "ID", "help": "the unit of a file that has no unit column"},
         "--time": {"metavar": "TIME", "help": "the time of a file that has no time column"},
     },
@@ -62,7 +66,11 @@ def settings_from(args: Namespace) -> Settings:
     for flag, key in FLAG_KEYS.items():
         if (value := getattr(args, flag, None)) is not None:
             flags.append(GivenSetting(key, value, f"--{flag}"))
-    return load_settings(args.config, os.environ, flags)
+    settings = load_settings(args.config, os.environ, flags)
+    if not (pairs := _pairs(getattr(args, "map", []), "--map")):
+        return settings
+    choices = (*settings.files.map, *map("=".join, pairs))
+    return settings.model_copy(update={"files": settings.files.model_copy(update={"map": choices})})
 
 
 def fleet_from(settings: Settings) -> Fleet:
@@ -78,13 +86,8 @@ def fleet_from(settings: Settings) -> Fleet:
 
 
 def file_options(args: Namespace) -> dict[str, Any]:
-    """The "file" flags, as the keyword arguments of `Choices`."""
-    pairs = _pairs(args.map, "--map")
-    mapping = dict(pairs)
-    for field, column in pairs:
-        if mapping[field] != column:
-            raise InputError(f"--map gives {field} two columns: {column} and {mapping[field]}")
-    return {"mapping": mapping, "unit": args.unit, "time": args.time}
+    """`--unit` and `--time`, as the keyword arguments of `ColumnChoices`."""
+    return {"unit": args.unit, "time": args.time}
 
 
 def _pairs(texts: list[str], flag: str) -> list[tuple[str, str]]:

@@ -37,7 +37,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         )
         if name == "derate":
             _add_derating_arguments(kind)
-        add_options(kind, "kafka", "json")
+        add_options(kind, "kafka", "map", "json")
 
 
 def _add_derating_arguments(parser: ArgumentParser) -> None:
@@ -49,12 +49,14 @@ def _add_derating_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     """Run the study and print what it finds."""
+    from topoil.files.tables.mapping import require_applied
     from topoil.planning.study import StudyFile
     from topoil.planning.writing import write_report
 
     settings = settings_from(args)
     study, live = StudyFile(args.study, settings), _live(args, settings)
     report = run_study(args.kind, study, live)
+    require_applied()
     events = _deratings(report, live, args, settings) if args.kind == "derate" else None
     for note in report.notes:
         warn(note)

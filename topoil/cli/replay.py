@@ -1,4 +1,4 @@
-"""`topoil replay`: run the engine over a file."""
+"""`topoil replay`: run the engine over files."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from topoil.cli.options import add_options, file_options, fleet_from, settings_from
 from topoil.cli.output import print_json, print_table, warn
+from topoil.errors import InputError
 
 if TYPE_CHECKING:
     from topoil.replaying.run import Replay
@@ -26,7 +27,9 @@ and aging does not. In alerts.csv, an alert that rests on such a reading is mark
 
 def add_arguments(parser: ArgumentParser) -> None:
     """Add the command's arguments."""
-    parser.add_argument("file", metavar="FILE", type=Path, help="readings: CSV, xlsx or JSON")
+    parser.add_argument(
+        "files", metavar="FILE", nargs="+", type=Path, help="readings: CSV, xlsx or JSON"
+    )
     parser.add_argument("--out", metavar="DIR", type=Path, required=True, help="where results go")
     parser.add_argument(
         "--events",
@@ -42,12 +45,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    """Replay the file. Exit 1 if InfluxDB refused any of the results."""
+    """Replay the files. Exit 1 if InfluxDB refused any of the results."""
     refused = _Refusals()
     replay = _replay(args, settings_from(args), refused)
     tally = replay.tally
     if reason := replay.reasons.commonest():
-        warn(f"rejected {tally.rejected:,} of {tally.rows:,} rows of {args.file}: {reason}")
+        files = args.files[0] if len(args.files) == 1 else f"{len(args.files)} files"
+        warn(f"rejected {tally.rejected:,} of {tally.rows:,} rows of {files}: {reason}")
     if tally.events_rejected:
         warn(f"rejected {tally.events_rejected:,} of the events: see {args.out / 'rejected.csv'}")
     if tally.flagged:
@@ -73,16 +77,23 @@ class _Refusals:
 
 
 def _replay(args: Namespace, settings: Settings, refused: _Refusals) -> Replay:
+    from topoil.files.formats.mixed import events_apart
     from topoil.files.formats.readings import ColumnChoices
     from topoil.files.results import results_folder
-    from topoil.files.tables.sources import open_source
+    from topoil.files.tables.mapping import require_applied
+    from topoil.files.tables.sources import open_source, together
 
     choices = ColumnChoices(**file_options(args))
     fleet = fleet_from(settings)
-    inputs = [path for path in (args.file, *args.events, settings.fleet) if path]
+    inputs = [path for path in (*args.files, *args.events, settings.fleet) if path]
     with ExitStack() as stack:
-        readings = stack.enter_context(open_source(args.file, settings.files))
+        sources = [stack.enter_context(open_source(path, settings.files)) for path in args.files]
         events = [stack.enter_context(open_source(path, settings.files)) for path in args.events]
+        if len(sources) > 1:
+            others, sources = events_apart(sources)
+            events += others
+        if not sources:
+            raise InputError("the files hold events, and none has readings")
 
         # Only now, so that a wrong path is reported without waiting for the engine to load.
         from topoil.files.formats.network_models import with_networks
@@ -96,7 +107,8 @@ def _replay(args: Namespace, settings: Settings, refused: _Refusals) -> Replay:
         store = stack.enter_context(backfill(settings, refused.add)) if args.influx else None
         drafts = stack.enter_context(results_folder(args.out, inputs))
         replay = Replay(fleet, grids, settings, drafts.append, store)
-        replay.run(readings, events, choices)
+        replay.run(together(sources), events, choices)
+        require_applied()
         drafts.put(REPLAY_FILE, FleetState.of(replay.engine, settings).to_json())
     return replay
 

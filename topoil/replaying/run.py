@@ -120,7 +120,7 @@ class Replay:
 
     def step(self, readings: TableSource, events: TableSource) -> None:
         """Take the next part of the input, of which nothing need be usable."""
-        self._feed(readings, [events], ColumnChoices(), needs_events=False)
+        self._feed(readings, [events], ColumnChoices(is_part=True), needs_events=False)
         self._catch_up(readings)
 
     def _feed(
@@ -252,7 +252,7 @@ class Replay:
         self._set_aside(row, source)
 
     def _set_aside(self, row: RejectedRow, source: TableSource) -> None:
-        self._rejected.append((row, source.name))
+        self._rejected.append((row, row.file or source.name))
         self._hold(1)
 
     def _hold(self, rows: int) -> None:

@@ -170,10 +170,12 @@ def test_lines_stay_true_across_blocks(as_json):
     times = ["bad" if row % 997 == 0 else 1_700_000_000 - row for row in range(4_000)]
     note = "x" * 300
     if as_json:
-        objects = [json.dumps({"unit": "T", "time": time, "note": note}) for time in times]
+        objects = [
+            json.dumps({"unit": "T", "time": time, "load_pu": 1, "note": note}) for time in times
+        ]
         content = "[\n" + ",\n".join(objects) + "\n]"
     else:
-        content = "unit,time,note\n" + "".join(f'T,{time},"{note}\n"\n' for time in times)
+        content = "unit,time,load_pu,note\n" + "".join(f'T,{time},1,"{note}\n"\n' for time in times)
     readings, rejected = read(content)
     step = 1 if as_json else 2
     assert [row.line for row in rejected] == [2 + step * row for row in range(0, 4_000, 997)]
@@ -182,7 +184,7 @@ def test_lines_stay_true_across_blocks(as_json):
 
 
 def test_what_is_not_used_or_not_found_is_said_once(caplog):
-    read("unit,time,lod_pct,notes\nT,1752944400,1,\nT,1752944460,1\n")
+    read("unit,time,status,lod_pct,notes\nT,1752944400,open,1,\nT,1752944460,open,1\n")
     unused, short, no_load = caplog.messages
     assert "'lod_pct' (is it load_pct?), 'notes'" in unused
     assert "line 3" in short

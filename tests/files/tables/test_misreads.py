@@ -54,11 +54,11 @@ def test_a_scale_that_may_be_a_columns_is_asked_about(header):
     "cells", ["19/07/2025;0,75", "45857;0,75", "45857;18:00", "45857;45857,75", "19.07.2025;18.00"]
 )
 def test_a_date_and_a_time_of_day_as_a_spreadsheet_keeps_them(cells):
-    assert values("time", f"unit;Date;Time\nT;{cells}\n") == ["2025-07-19T18:00:00Z"]
+    assert values("time", f"unit;Date;Time;load_pu\nT;{cells};1\n") == ["2025-07-19T18:00:00Z"]
 
 
 def test_a_bare_hour_is_not_seconds_since_1970():
-    _, [rejected] = read("unit,Date,Time\nT,2025-07-19,17\n")
+    _, [rejected] = read("unit,Date,Time,load_pu\nT,2025-07-19,17,1\n")
     assert "'2025-07-19 at 17'" in rejected.reason
     with pytest.raises(InputError, match="start: 1730 is not a date"):
         log = "date,start,duration_min,customers\n2025-07-19,1730,9,1\n"
@@ -67,7 +67,7 @@ def test_a_bare_hour_is_not_seconds_since_1970():
 
 @pytest.mark.parametrize("days", [["25-07-19"], ["25/07/19", "25/07/20"]])
 def test_a_year_that_may_come_first_is_asked_about(days):
-    content = "unit,time\n" + "".join(f"T,{day} 12:00\n" for day in days)
+    content = "unit,time,load_pu\n" + "".join(f"T,{day} 12:00,1\n" for day in days)
     with pytest.raises(InputError, match=r"line 2: '25.07.19 12:00' may have its year first"):
         read(content)
     assert values("time", content, files={"date_order": "ymd"})[0] == NOON

@@ -9,7 +9,7 @@ from topoil.files.tables.cells import texts_in
 from topoil.files.tables.headings import TableLayout, heading_key
 from topoil.files.tables.json_rows import Document
 from topoil.files.tables.model_rows import column_kinds, table_documents
-from topoil.files.tables.sources import JsonSource, TableSource
+from topoil.files.tables.sources import JsonSource, TableSource, apart
 from topoil.files.text import DAMAGED
 from topoil.schemas.events import Event, take_event
 from topoil.schemas.intake import Intake
@@ -67,8 +67,8 @@ def take_documents(
 
 def mixed_documents(source: TableSource) -> Iterator[Document]:
     """The events that stand among a JSON file's readings."""
-    if isinstance(source, JsonSource):
-        for document in source.documents(holding=f'"{TYPE_KEY}"'):
+    for part in (part for part in apart(source) if isinstance(part, JsonSource)):
+        for document in part.documents(holding=f'"{TYPE_KEY}"'):
             if isinstance(document, Document) and TYPE_KEY in document.fields:
                 yield document
 

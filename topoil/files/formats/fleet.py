@@ -1,11 +1,13 @@
 """Reads and writes the fleet file."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from topoil.errors import InputError
 from topoil.files.csv_output import create_csv, write_columns
+from topoil.files.formats.register import REGISTER, as_unit
 from topoil.files.tables.model_rows import read_rows
 from topoil.files.tables.sources import TableSource, open_source
 from topoil.schemas.fleet import Fleet, Unit
@@ -20,7 +22,8 @@ def read_fleet(path: Path | str, settings: Settings) -> dict[str, Unit]:
 
 def fleet_in(source: TableSource, settings: Settings) -> dict[str, Unit]:
     """The units in an open file or a data frame, by id."""
-    units = read_rows(source, Unit, settings, key="unit")
+    prepare = partial(as_unit, table=source.name)
+    units = read_rows(source, Unit, settings, key="unit", layout=REGISTER, prepare=prepare)
     if not units:
         raise InputError(f"{source.name}: has no units")
     return {unit.unit: unit for unit in units}

@@ -2,19 +2,26 @@
 
 import tempfile
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
 
 import numpy as np
 
 from topoil.errors import InputError, TopoilError
 from topoil.files.formats.events import TYPE_KEY
+from topoil.files.formats.reading_columns import (
+    check_evidence,
+    check_heat,
+    check_repeats,
+    qualities,
+)
 from topoil.files.formats.time_order import TimeOrder
-from topoil.files.reader_warnings import note
 from topoil.files.settings import nearest
 from topoil.files.tables.blocks import RejectedRow
+from topoil.files.tables.dates import ZONE_OFFSETS
 from topoil.files.tables.headings import CellKind, TableLayout, heading_key
 from topoil.files.tables.reader import CleanBlock, TableReader
-from topoil.files.tables.sources import TableSource
+from topoil.files.tables.sources import TableSource, apart
 from topoil.inputs.columns import COLUMNS, take_columns
 from topoil.schemas.contacts import CONTACT_COLUMNS
 from topoil.schemas.intake import Intake
@@ -43,14 +50,42 @@ _ALIASES = {
         for phase in PHASE_SUFFIXES
     },
 }
+_FALLBACKS = {
+    **{
+        f"{word} {zone}": "time"
+        for zone in ("utc", "gmt", *ZONE_OFFSETS, "local")
+        for word in ("time", "timestamp", "date time")
+    },
+    **dict.fromkeys(("data quality", "quality code", "quality flag", "opc quality"), "quality"),
+    **dict.fromkeys(("alarm contacts", "alarms", "active alarms"), "contacts"),
+    **{
+        f"{column.removeprefix('contact_')} {word}": column
+        for column in CONTACT_COLUMNS
+        for word in ("alarm", "trip", "contact", "relay")
+    },
+    **{name: f"contact_{name}" for name in ("buchholz", "sudden_pressure", "pressure_relief")},
+    **{
+        form.format(word=word, phase=phase): field + suffix
+        for field, words in (
+            ("load_amps", ("amps", "current", "I")),
+            ("load_kva", ("kVA",)),
+            ("load_kw", ("kW",)),
+            ("load_kvar", ("kvar",)),
+        )
+        for word in words
+        for suffix, line in zip(PHASE_SUFFIXES, ("L1", "L2", "L3"), strict=True)
+        for phase in (suffix, line, f"phase {suffix}", f"{suffix} phase")
+        for form in ("{word} {phase}", "{phase} {word}", "{word} {phase} (A)", "{phase} {word} (A)")
+        if word != "I" or form.startswith("{word}")
+    },
+}
 _ADVICE = {
     "unit": ": name it with --map unit=COLUMN, or give every row's unit with --unit ID",
     "time": ": name it with --map time=COLUMN, or give every row's time with --time TIME",
 }
-_USUAL_LAYOUT = TableLayout(_KINDS, _ADVICE, _ALIASES, foreign_key=TYPE_KEY)
+_USUAL_LAYOUT = TableLayout(_KINDS, _ADVICE, _ALIASES, foreign_key=TYPE_KEY, fallbacks=_FALLBACKS)
 _MOST_DIGITS = 20
 _SORTED_IN_MEMORY_BYTES = 1 << 20
-_HEAT_EVIDENCE = ("load_", "top_oil_c", "hot_spot_c")
 
 
 @dataclass(frozen=True)
@@ -63,6 +98,8 @@ class ColumnChoices:
     """The unit of every row, in a file that has no such column."""
     time: str | None = None
     """The time of every row, in a file that has no such column."""
+    is_part: bool = False
+    """Whether it is one step of a longer feed, and so need not have a load or a temperature."""
 
 
 def readings_in(
@@ -73,26 +110,53 @@ def readings_in(
     Events among them are passed over.
     """
     constants = _constants(choices, intake)
-    fields: set[str] = set()
+    seen = _Seen()
     try:
         with tempfile.SpooledTemporaryFile(_SORTED_IN_MEMORY_BYTES) as spill:
             order = TimeOrder(spill)
-            for chunk in TableReader(source, _layout(choices, constants), settings).chunks():
-                if both := sorted(constants.keys() & chunk.columns.keys()):
-                    raise InputError(f"{source.name} has a {both[0]} column: drop --{both[0]}")
-                fields.update(chunk.columns)
-                batch, rejected = _take(chunk, constants, intake)
-                order.add(batch)
-                yield from rejected
-            if fields and not any(name.startswith(_HEAT_EVIDENCE) for name in fields):
-                note(
-                    f"{source.name}: no load or temperature column was found, so the results mean "
-                    "little. Name one with --map, as in --map load_pct=COLUMN."
-                )
+            for part in apart(source):
+                reader = TableReader(part, _layout(choices, constants), settings)
+                for batch, rejected in _batches(part.name, reader, constants, intake, seen):
+                    order.add(batch)
+                    named = "" if part is source else part.name
+                    yield from (row._replace(file=named) for row in rejected)
+            if needless := sorted(constants.keys() & seen.in_every_file & seen.fields):
+                raise InputError(f"{source.name} has a {needless[0]} column: drop --{needless[0]}")
+            if seen.unused or not choices.is_part:
+                check_heat(source.name, seen.fields, seen.unused)
             yield from filter(len, order.batches())
     except OSError as error:
         folder = tempfile.gettempdir()
         raise TopoilError(f"{source.name} cannot be read and sorted in {folder}: {error}") from None
+
+
+@dataclass
+class _Seen:
+    """The columns of the files that have been read."""
+
+    fields: set[str] = field(default_factory=set)
+    in_every_file: set[str] = field(default_factory=lambda: set(COLUMNS))
+    unused: list[str] = field(default_factory=list)
+
+
+def _batches(
+    name: str, reader: TableReader, constants: Mapping[str, str], intake: Intake, seen: _Seen
+) -> Iterator[tuple[Batch, list[RejectedRow]]]:
+    """The readings of one file, in its own order."""
+    fields: set[str] = set()
+    unused: dict[str, object] = {}
+    codes = cache(partial(reader.distinct, "quality"))
+    for chunk in reader.chunks():
+        fields.update(chunk.columns if chunk.lines else ())
+        unused |= dict.fromkeys(chunk.unused)
+        columns = chunk.columns | qualities(name, chunk.columns, codes)
+        yield _take(name, replace(chunk, columns=columns), constants, intake)
+    if not fields:
+        return
+    check_evidence(name, fields, unused)
+    seen.fields |= fields
+    seen.in_every_file &= fields
+    seen.unused += unused
 
 
 def _constants(choices: ColumnChoices, intake: Intake) -> dict[str, str]:
@@ -114,7 +178,7 @@ def _layout(choices: ColumnChoices, constants: Mapping[str, str]) -> TableLayout
     if not choices.mapping and not constants:
         return _USUAL_LAYOUT  # which has worked out its headings already
     required = {name: advice for name, advice in _ADVICE.items() if name not in constants}
-    layout = TableLayout(_KINDS, required, _ALIASES, choices.mapping, TYPE_KEY)
+    layout = replace(_USUAL_LAYOUT, required=required, chosen=choices.mapping)
     for name in choices.mapping:
         if heading_key(name) not in layout.meanings:
             raise InputError(
@@ -134,12 +198,13 @@ def _zeros_hint(unit: object, intake: Intake) -> str:
 
 
 def _take(
-    chunk: CleanBlock, constants: Mapping[str, str], intake: Intake
+    name: str, chunk: CleanBlock, constants: Mapping[str, str], intake: Intake
 ) -> tuple[Batch, list[RejectedRow]]:
     count = len(chunk.lines)
-    columns = chunk.columns | {name: [value] * count for name, value in constants.items()}
+    columns = {key: [value] * count for key, value in constants.items()} | chunk.columns
     # Places stand in for lines until now, since several items of an array can share a line.
     batch, refusals = take_columns(columns, np.arange(count), intake)
+    check_repeats(name, chunk, batch.rows)
     batch.rows["origin"] = np.array(chunk.lines, np.int64)[batch.rows["origin"]]
     units = columns.get("unit", [None] * count)
     refused = [

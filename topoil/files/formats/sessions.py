@@ -1,11 +1,13 @@
 """Reads a charger back end's export of sessions: arrival, departure and energy."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 from pydantic import ValidationError
 
 from topoil.files.tables.blocks import RejectedRow
+from topoil.files.tables.dates import small_number
 from topoil.files.tables.headings import CellKind, TableLayout
 from topoil.files.tables.json_rows import Document
 from topoil.schemas.base import faults_of
@@ -53,12 +55,15 @@ def take_sessions(
     """Each row as a session, or set aside. With one of `units`, a row need not name it."""
     seen: set[tuple[str, str]] = set()
     only = {"unit": next(iter(units))} if len(units) == 1 else {}
+    on_line: Counter[int] = Counter()
     for row in rows:
         if isinstance(row, RejectedRow):
             yield row
             continue
+        on_line[row.line] += 1  # A JSON array may have them all on one.
+        name = f"#{row.line}" + (f".{on_line[row.line]}" if on_line[row.line] > 1 else "")
         try:
-            session = _session({"id": f"#{row.line}"} | only | row.fields, settings)
+            session = _session({"id": name} | only | row.fields, settings)
             if session.unit not in units:
                 raise ValueError(f"the study has no transformer {session.unit!r}")
             if (key := (session.unit, session.id)) in seen:
@@ -72,6 +77,11 @@ def take_sessions(
 
 
 def _session(fields: dict[str, Any], settings: Settings) -> Session:
+    for name in _MOMENTS:
+        if small_number(cell := fields.get(name)) is not None:
+            raise ValueError(
+                f"{name}: {cell} is not a time: choose a column with --map {name}=NAME"
+            )
     if (wh := fields.pop("wh", None)) is not None:
         fields.setdefault("kwh", wh / _WH_PER_KWH if isinstance(wh, int | float) else wh)
     if isinstance(kwh := fields.get("kwh"), str):

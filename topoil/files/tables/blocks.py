@@ -17,6 +17,8 @@ class RejectedRow(NamedTuple):
     line: int
     reason: str
     text: str
+    file: str = ""
+    """Its file, where several are read as one."""
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ MISSING = frozenset(
 )
 """What stands for a missing value, in lower case."""
 
-IN_DOUBT = re.compile(r"(?<![\d.,])[1-9]\d{0,2}[.,]\d{3}(?![\d.,eE])")
+IN_DOUBT = re.compile(r"(?<![\d.,/])[1-9]\d{0,2}[.,]\d{3}(?![\d.,eE/])")
 """A number such as 1,250, whose mark may be a decimal or may separate thousands."""
 
 _GUARDED = re.compile(r"""'([=+\-@'].*)|="(.*)\"""", re.DOTALL)

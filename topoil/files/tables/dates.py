@@ -34,6 +34,53 @@ _WRITTEN = re.compile(
 CLOCK = re.compile(_CLOCK, re.VERBOSE | re.IGNORECASE)
 """A time of day with no date."""
 
+ZONE_OFFSETS = {
+    name: f"{hours:+03}:00"
+    for hours, names in {
+        -10: "hst",
+        -9: "akst",
+        -8: "pst akdt",
+        -7: "mst pdt",
+        -6: "cst mdt",
+        -5: "est cdt",
+        -4: "edt",
+        0: "utc gmt z wet",
+        1: "cet west bst",
+        2: "cest eet sast",
+        3: "eest msk",
+        8: "awst hkt sgt",
+        9: "jst kst",
+        10: "aest",
+        11: "aedt",
+        12: "nzst",
+        13: "nzdt",
+    }.items()
+    for name in names.split()
+}
+"""The usual short names of zones. CST is North America's, and BST is Britain's."""
+
+_TIME_OF_DAY = r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?"
+_RESPELLINGS = [
+    (re.compile(pattern), spelling)
+    for pattern, spelling in (
+        (r"([-+]\d\d:?\d\d) ?(?:\([a-z ]+\)|\[[a-z_/]+\]|[a-z]{3,4})$", r"\1"),
+        (r",? (?:at|@|-) (?=\d\d?(?::| ?[ap]m))", " "),
+        (r"^(\d{4}) ?年 ?(\d\d?) ?月 ?(\d\d?) ?日", r"\1-\2-\3"),
+        (r"^(\d\d?)([a-z]{3})(\d{4}|\d\d)(?!\d)", r"\1 \2 \3"),  # 12MAY2025
+        (r"^((?:19|20)\d\d)(\d\d)(\d\d)[ _t-]", r"\1-\2-\3 "),
+        (r"^(\d{4}-\d\d-\d\d|\d\d?/\d\d?/\d{4})[ _t](\d\d)(\d\d)(\d\d)?(z?)$", r"\1 \2:\3:\4\5"),
+        (r":(z?)$", r"\1"),
+        (r"^(\d{4}-\d\d-\d\d)[ _t-](\d\d)[.-](\d\d)[.-](\d\d)", r"\1 \2:\3:\4"),
+        (rf"^(.*[a-z] +\d\d?) ({_TIME_OF_DAY}(?: [a-z]+| [-+]\d{{4}})?) (\d{{4}})$", r"\1 \3 \2"),
+        (rf"^({_TIME_OF_DAY}),? (?:on )?(.+\d)$", r"\2 \1"),
+        (r"(?<= )(\d\d?)h(\d\d)$", r"\1:\2"),
+        (r"(?<= )(\d\d?) ?([ap]m)\b", r"\1:00 \2"),
+        (r"\b([a-z]{3,4})\.", r"\1"),
+        (r"(?<=[a-z])([-+])(\d)$", r"\g<1>0\2"),
+    )
+]
+"""Rarer ways to write a time, each with how `_WRITTEN` wants it."""
+
 _PLAIN_ISO = re.compile(
     r"(?:\d{4}-\d\d-\d\d[T ](?!24)\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[-+]\d\d:\d\d)?\n)*+"
 )
@@ -44,11 +91,26 @@ _SERIALS = (10_000, 110_000)  # the years 1927 to 2201
 _LEAST_REAL_EPOCH_S = 1e8  # 1973
 _MONTHS_IN_YEAR = 12
 _DAY_S = 86_400
+_LONGEST_TIME = 80
+_DOT_NET = re.compile(r"/date\((\d{1,14})(?:[-+]\d{4})?\)/")
+_MONTH_ALONE = re.compile(r"(\d\d?|[a-z]{3,9})[-/. ](\d{4})|(\d{4})[-/](\d\d?)")
 
 
 def is_plain_iso(texts: Iterable[str]) -> bool:
     """Whether every text is already a time in ISO 8601."""
     return bool(_PLAIN_ISO.fullmatch("\n".join([*texts, ""])))
+
+
+def _written(cell: str) -> re.Match[str] | None:
+    text = cell.strip().lower()
+    if (found := _WRITTEN.fullmatch(text)) or len(text) > _LONGEST_TIME:
+        return found
+    text = " ".join(text.split())
+    for pattern, spelling in _RESPELLINGS:
+        text = pattern.sub(spelling, text)
+    rest, _, last = text.rpartition(" ")
+    offset = ZONE_OFFSETS.get(last.strip("()"))
+    return _WRITTEN.fullmatch(f"{rest} {offset}" if offset else text)
 
 
 def shown_order(cell: str) -> str | None:
@@ -57,7 +119,7 @@ def shown_order(cell: str) -> str | None:
     >>> shown_order("19/07/2026 17:00"), shown_order("01/02/2026")
     ('dmy', None)
     """
-    found = _WRITTEN.fullmatch(cell.strip().lower())
+    found = _written(cell)
     return _order_of(found) if found and _is_day_and_month(found) else None
 
 
@@ -74,7 +136,7 @@ def _order_of(found: re.Match[str]) -> str | None:
 
 def short_date(cell: object) -> tuple[int, str, int, int] | None:
     """The numbers and first separator of a date such as 25-07-19, whose year may be either end."""
-    found = _WRITTEN.fullmatch(cell.strip().lower()) if isinstance(cell, str) else None
+    found = _written(cell) if isinstance(cell, str) else None
     if not found or not _is_day_and_month(found) or len(found["last"]) > 2:
         return None
     return int(found["first"]), found["separator"], int(found["middle"]), int(found["last"])
@@ -95,7 +157,7 @@ def with_day(day: Any, time: Any) -> Any:
         day = _from_serial(int(days))
     elif isinstance(time, str) and CLOCK.fullmatch(time.strip()):
         part = None  # 0.25 is then 25 minutes past midnight
-    day = str(day).strip().removesuffix("T00:00:00")
+    day = str(day).strip().removesuffix("T00:00:00").removesuffix(" 00:00:00")
     if part is not None and 0 <= part < 1:
         return f"{day} {timedelta(seconds=min(round(part * _DAY_S), _DAY_S - 1))}"
     if isinstance(time, str) and CLOCK.fullmatch(time.strip()):
@@ -148,6 +210,8 @@ class DateReader:
         text = cell.strip().lower() if isinstance(cell, str) else str(cell)
         if cell is None or text in MISSING:
             return None
+        if epoch := _DOT_NET.fullmatch(text):
+            return int(epoch[1])
         if compact := _COMPACT.fullmatch(text.removesuffix(".0")):
             year, month, day, *clock = compact.groups("00")
             return f"{year}-{month}-{day}T{':'.join(clock)}"
@@ -155,16 +219,19 @@ class DateReader:
             if not is_serial(number):
                 return f"day {cell}"
             return _from_serial(number)
-        if found := _WRITTEN.fullmatch(text):
+        if found := _written(text):
             order = self._order(found, cell)
             with suppress(ValueError, KeyError, OverflowError):
                 return _moment(found, order).isoformat() + _offset(found)
         return cell
 
     def date(self, cell: Any) -> Any:
-        """The cell as an ISO 8601 date. A year alone is its first day."""
+        """The cell as an ISO 8601 date. A year or a month alone is its first day."""
         if year := re.fullmatch(r"((?:19|20)\d\d)(\.0)?", str(cell).strip()):
             return f"{year[1]}-01-01"
+        if found := _MONTH_ALONE.fullmatch(str(cell).strip().lower()):
+            month = found[1] or found[4]
+            return f"{found[2] or found[3]}-{str(_MONTHS.get(month, month)).zfill(2)}-01"
         moment = self.time(cell)
         if moment is None:
             return None

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import cached_property
@@ -12,6 +12,9 @@ from typing import NamedTuple
 from topoil.schemas.measures import PHASE_COLUMNS
 
 HEADER_WITHIN_ROWS = 50
+MOST_NAMES_LISTED = 20
+
+_DATE_RANK = 4  # Of "Start Date" and "Start Time", the time gives the field and the date joins it.
 
 _OTHER_NAMES = {
     "unit": ("unit id", "transformer", "transformers", "transformer id"),
@@ -77,14 +80,34 @@ class TableLayout:
     """The user's own choice of column for a field."""
     foreign_key: str | None = None
     """A JSON object that has this key is not one of the table's rows."""
+    fallbacks: Mapping[str, str] = field(default_factory=dict)
+    """Headings that give a field only if no other does. The earlier is preferred."""
+    stand_ins: Mapping[str, str] = field(default_factory=dict)
+    """Fields that will do in place of a required one."""
+    ignored: frozenset[str] = frozenset()
+    """The `heading_key` of each column that the user wants left alone."""
 
     @cached_property
     def meanings(self) -> dict[str, Meaning]:
         """What each `heading_key` stands for."""
         names = [(name, name) for name in self.kinds]
         names += [(alias, name) for name in self.kinds for alias in _OTHER_NAMES.get(name, ())]
-        names += self.aliases.items()
+        names += [*self.aliases.items(), *self.fallbacks.items()]
         return dict(pair for heading, name in reversed(names) for pair in _spellings(heading, name))
+
+    @cached_property
+    def _fallback_ranks(self) -> dict[str, int]:
+        keys = dict.fromkeys(map(heading_key, self.fallbacks))
+        return {key: rank for rank, key in enumerate(keys, _DATE_RANK + 1)}
+
+    def meaning_of(self, heading: str) -> Meaning | None:
+        """What a column with this heading would be read as."""
+        return next((meaning for _, meaning in self._claims(heading)), None)
+
+    def missing(self, found: Iterable[Meaning]) -> dict[str, str]:
+        """The required fields that are not among some, with the advice for each."""
+        fields = {self.stand_ins.get(meaning.field, meaning.field) for meaning in found}
+        return {name: advice for name, advice in self.required.items() if name not in fields}
 
     def recognises(self, heading: object) -> bool:
         """Whether a column with this heading would be read."""
@@ -107,7 +130,7 @@ class TableLayout:
             (rank, place, meaning), *others = sorted(found)
             if others and others[0][0] == rank:
                 both = f"{headings[place]!r} and {headings[others[0][1]]!r}"
-                raise ValueError(f"the columns {both} both give {name}: rename or remove one")
+                raise ValueError(f"the columns {both} both give {name}: choose with --map")
             places[meaning] = place
         return places
 
@@ -121,10 +144,18 @@ class TableLayout:
                 if is_temperature(meaning.field) and _FAHRENHEIT.search(heading):
                     meaning = Meaning(meaning.field, is_fahrenheit=True)
                 claims.append((0 if column == heading else 1, meaning))
-        if claims or key not in self.meanings:
+        if claims or key not in self.meanings or key in self.ignored:
             return claims
         meaning = self.meanings[key]
-        return [(2 if key == heading_key(meaning.field) else 3, meaning)]
+        if key == heading_key(meaning.field):
+            return [(2, meaning)]
+        return [(self._fallback_ranks.get(key, _DATE_RANK if key.endswith("date") else 3), meaning)]
+
+
+def listed(headings: Sequence[str]) -> str:
+    """A table's headings, for a message."""
+    names = [f"{heading!r:.60}" for heading in headings if heading]
+    return ", ".join(names[:MOST_NAMES_LISTED]) or "not named"
 
 
 def is_temperature(name: str) -> bool:

@@ -35,13 +35,14 @@ def is_json(start: str, name: str) -> bool:
 
 def spans_lines(start: str) -> bool:
     """Whether JSON with this start is one long array or is indented, and so is not JSON Lines."""
-    first = start.lstrip().partition("\n")[0].strip()
+    first, _, rest = start.lstrip().partition("\n")
+    first = first.strip()
     if first.startswith("["):
         with suppress(ValueError):
             orjson.loads(first)
             return False
         return True
-    return first == "{"
+    return first.endswith(("{", "[")) or (first.endswith(",") and rest.lstrip().startswith('"'))
 
 
 def line_documents(text: IO[str], holding: str = "") -> Iterator[Document | RejectedRow]:

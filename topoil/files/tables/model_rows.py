@@ -1,7 +1,7 @@
 """Reads a table whose rows are a pydantic model, which also says what its columns are."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date, datetime
 from typing import Any, TypeVar, get_args
 
@@ -66,9 +66,15 @@ def table_documents(
 
 
 def read_rows(
-    source: TableSource, model: type[Row], settings: Settings, *, key: str | None = None
+    source: TableSource,
+    model: type[Row],
+    settings: Settings,
+    *,
+    key: str | None = None,
+    layout: TableLayout | None = None,
+    prepare: Callable[[dict[str, Any]], dict[str, Any] | None] = dict,
 ) -> list[Row]:
-    """Every row as a `model`, no two with the same `key`.
+    """Every row as a `model`, no two with the same `key`. `prepare` may respell or omit a row.
 
     Raises `InputError` with every fault, by line and column.
     """
@@ -76,19 +82,21 @@ def read_rows(
     rows: list[Row] = []
     faults: list[tuple[int, str]] = []
     first_lines: dict[str, int] = {}
-    layout = TableLayout(column_kinds([model]), required)
+    layout = layout or TableLayout(column_kinds([model]), required)
     for found in table_documents(source, layout, settings, with_text=False):
         if isinstance(found, RejectedRow):
             faults.append((found.line, f": {found.reason}"))
             continue
         causes = [cause for name in found.fields if (cause := _suspect(name, found.fields, layout))]
+        if (fields := prepare(found.fields)) is None:
+            continue
         if key in found.fields:
             if (value := str(found.fields[key])) in first_lines:
                 causes.append(f"{key}: {value!r} is also on line {first_lines[value]}")
             first_lines.setdefault(value, found.line)
         try:
-            rows.append(model.model_validate(found.fields, context={"zone": settings.tzinfo}))
-            causes += truths_as_numbers(found.fields, rows[-1])
+            rows.append(model.model_validate(fields, context={"zone": settings.tzinfo}))
+            causes += truths_as_numbers(fields, rows[-1])
         except ValidationError as error:
             causes += faults_of(error)
         faults += [(found.line, f", {cause}") for cause in causes]

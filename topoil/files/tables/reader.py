@@ -1,9 +1,10 @@
 """The one reader of users' tables: any format in, clean columns by field out."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cached_property, partial
+from itertools import repeat
 from typing import Any
 
 from topoil.errors import InputError
@@ -12,14 +13,23 @@ from topoil.files.tables.blocks import Block, RejectedRow
 from topoil.files.tables.cells import clean_numbers, clean_text, map_cells, texts_in
 from topoil.files.tables.contradictions import check_one_header, check_scales
 from topoil.files.tables.conventions import DateColumn, DecimalMark
-from topoil.files.tables.dates import DateReader, is_plain_iso, with_day
-from topoil.files.tables.headings import CellKind, Meaning, TableLayout, heading_key
+from topoil.files.tables.dates import DateReader, is_plain_iso
+from topoil.files.tables.headings import (
+    MOST_NAMES_LISTED,
+    CellKind,
+    Meaning,
+    TableLayout,
+    heading_key,
+    listed,
+)
+from topoil.files.tables.mapping import mapped, no_column
+from topoil.files.tables.qualifiers import check_units, check_unused
 from topoil.files.tables.repeated_hour import RepeatedHours, is_repeated, local_time
 from topoil.files.tables.sources import JsonSource, TableSource
+from topoil.files.tables.time_parts import Parts, in_zone, joined_times, parts_of, zone_named
 from topoil.inputs.columns import Column
 from topoil.schemas.settings import Settings
 
-_MOST_NAMES_LISTED = 20
 _LOOKS_MISSPELLED = 0.8
 
 
@@ -32,6 +42,8 @@ class CleanBlock:
     text: Callable[[int], str]
     """The original text of the row at a place."""
     rejected: Sequence[RejectedRow]
+    unused: Mapping[str, Callable[[], Column]]
+    """The cells of each column that was neither read nor ignored, by its heading."""
 
 
 class TableReader:
@@ -39,7 +51,7 @@ class TableReader:
 
     def __init__(self, source: TableSource, layout: TableLayout, settings: Settings) -> None:
         self._source = source
-        self._layout = layout
+        self._layout = layout = mapped(layout, source, settings.files.map)
         self._settings = settings
         self._is_json = isinstance(source, JsonSource)
         numbers = [name for name, kind in layout.kinds.items() if kind is CellKind.NUMBER]
@@ -59,15 +71,17 @@ class TableReader:
         used: dict[str, bool] = {}
         rows_before, short_line = 0, None
         for block in self._source.blocks(self._layout):
-            places = self._checked(block).values()
-            used |= {heading: at in places for at, heading in enumerate(block.headings) if heading}
+            unused = self._checked(block)
+            used |= {heading: at not in unused for at, heading in enumerate(block.headings)}
             columns = {
                 meaning.field: self._clean(meaning, block.lines, cells)
                 for meaning, cells in self._columns(block).items()
             }
+            columns |= self._in_zones(block, columns)
             if "time" in columns and self._settings.zone != "UTC":
                 columns["time"] = self._settle_hours(columns, rows_before)
-            yield CleanBlock(block.lines, columns, block.text, block.rejected)
+            others = {block.headings[at]: partial(block.column, at) for at in unused}
+            yield CleanBlock(block.lines, columns, block.text, block.rejected, others)
             rows_before += len(block.lines)
             short_line = short_line or block.short_line
         if used:
@@ -78,53 +92,88 @@ class TableReader:
         scans = partial(self._scan, [name]), partial(self._scan, all_names)
         return DateReader(DateColumn(self._source.name, *scans, self._settings.files.date_order))
 
-    def _checked(self, block: Block) -> dict[Meaning, int]:
-        places = self._match(block)
+    def _checked(self, block: Block) -> list[int]:
+        """The places of the unused columns, once it is known that they change nothing."""
+        places, times = self._match(block)
+        taken = {*places.values(), *(at for parts in times.values() for at in parts.values())}
+        unused = sorted(self._free(block, taken).values())
         try:
             check_scales(block, places, self._layout)
             check_one_header(block, places, self._layout)
+            check_units(block, places, self._layout)
+            check_unused(block, places, unused, self._layout)
         except ValueError as error:
             raise InputError(f"{self._source.name}: {error}") from None
-        return places
+        return unused
 
-    def _match(self, block: Block) -> dict[Meaning, int]:
+    def _free(self, block: Block, taken: Container[int]) -> dict[str, int]:
+        keys = ((heading_key(name) or name, at) for at, name in enumerate(block.headings) if name)
+        return {key: at for key, at in keys if at not in taken and key not in self._layout.ignored}
+
+    def _match(self, block: Block) -> tuple[dict[Meaning, int], dict[Meaning, Parts]]:
+        """The place of each field's column, and of the parts of each time."""
+        kinds = self._layout.kinds
         try:
             places = self._layout.match(block.headings)
         except ValueError as error:
             raise InputError(f"{self._source.name}: {error}") from None
-        if "time" in self._layout.kinds and Meaning("time") not in places:
-            places |= {Meaning("time"): place for place in _date_columns(block)[:1]}
+        free, times = self._free(block, set(places.values())), {}
+        for name in (name for name, kind in kinds.items() if kind is CellKind.TIME):
+            place, bare = places.get(Meaning(name)), name == "time"
+            if (bare or place is not None) and (parts := parts_of(block, place, free, bare=bare)):
+                times[Meaning(name)] = parts
+                places.setdefault(Meaning(name), parts["date"])
         if not self._is_json:
             self._check_chosen(block.headings)
-            found = {meaning.field for meaning in places}
-            required = self._layout.required.items()
-            self._refuse({name: advice for name, advice in required if name not in found}, block)
-        return places
+            self._refuse(self._layout.missing(places), block)
+        return places, times
 
     def _refuse(self, missing: dict[str, str], block: Block) -> None:
         if missing:
             faults = [f"there is no {name} column{advice}" for name, advice in missing.items()]
             error = InputError.listing(self._source.name, faults)
-            raise InputError(f"{error}\n  Its columns are {_listed(block.headings)}.")
+            raise InputError(f"{error}\n  Its columns are {listed(block.headings)}.")
 
     def _check_chosen(self, headings: Sequence[str]) -> None:
         for name, column in self._layout.chosen.items():
             if heading_key(column) not in map(heading_key, headings):
-                raise InputError(
-                    f"{self._source.name}: there is no column {column!r} to read {name} from. "
-                    f"Its columns are {_listed(headings)}."
-                )
+                raise no_column(self._source.name, name, column, headings)
 
     def _columns(self, block: Block, names: Sequence[str] | None = None) -> dict[Meaning, Column]:
         """The cells of the named fields, or of all, as they were written."""
-        columns = {
-            meaning: block.column(place)
-            for meaning, place in self._match(block).items()
+        places, times = self._match(block)
+        return {
+            meaning: joined_times(block, times[meaning]) if meaning in times else block.column(at)
+            for meaning, at in places.items()
             if names is None or meaning.field in names
         }
-        if (times := columns.get(Meaning("time"))) is not None and (days := _date_columns(block)):
-            columns[Meaning("time")] = list(map(with_day, block.column(days[0]), times))
-        return columns
+
+    def _in_zones(self, block: Block, columns: Mapping[str, Column]) -> dict[str, Column]:
+        """The times that have a zone in a column of its own, or in their heading."""
+        places, times = self._match(block)
+        zoned: dict[str, Column] = {}
+        for meaning, parts in times.items():
+            at = parts.get("zone", places[meaning])
+            named = zone_named(block.headings[at])
+            if "zone" not in parts and not named:
+                continue
+            zones = block.column(at) if "zone" in parts else repeat(named)
+            try:
+                zoned[meaning.field] = list(map(in_zone, columns[meaning.field], zones))
+            except ValueError as error:
+                raise InputError(
+                    f"{self._source.name}: the column {block.headings[at]!r} gives a zone, but "
+                    f'{error}. To go by --zone instead, add --map "ignore={block.headings[at]}"'
+                ) from None
+        return zoned
+
+    def distinct(self, name: str) -> set[str]:
+        """The different cells of a field in the whole table, as text."""
+        return {
+            str(cell).strip().removesuffix(".0")
+            for _, cells in self._scan([name])
+            for cell in cells
+        }
 
     def _scan(self, names: Sequence[str]) -> Iterator[tuple[Sequence[int], Column]]:
         for block in self._source.blocks(self._layout):
@@ -176,10 +225,9 @@ class TableReader:
     def _warn(self, unused: list[str], short_line: int | None) -> None:
         name, kinds = self._source.name, self._layout.kinds
         notes = []
-        for heading in unused[:_MOST_NAMES_LISTED]:
+        for heading in unused[:MOST_NAMES_LISTED]:
             close = get_close_matches(heading[:60].lower(), kinds, 1, _LOOKS_MISSPELLED)
-            if heading_key(heading) != "date" or "time" not in kinds:
-                notes.append(f"{heading!r:.60}" + "".join(f" (is it {word}?)" for word in close))
+            notes.append(f"{heading!r:.60}" + "".join(f" (is it {word}?)" for word in close))
         if notes:
             note(f"{name}: columns not used: {', '.join(notes)}")
         if short_line:
@@ -189,16 +237,7 @@ class TableReader:
             )
 
 
-def _date_columns(block: Block) -> list[int]:
-    return [at for at, heading in enumerate(block.headings) if heading_key(heading) == "date"]
-
-
 def _series(columns: dict[str, Column]) -> Iterator[tuple[str, Any]]:
     """Each row's time, with the name of the unit or network whose series it is in."""
     owners = columns.get("unit", columns.get("network", [None] * len(columns["time"])))
     return zip(map(str, owners), columns["time"], strict=True)
-
-
-def _listed(headings: Sequence[str]) -> str:
-    names = [f"{heading!r:.60}" for heading in headings if heading]
-    return ", ".join(names[:_MOST_NAMES_LISTED]) or "not named"

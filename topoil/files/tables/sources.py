@@ -1,6 +1,6 @@
 """Tells a file's format from its content, and reads it as often as its reader needs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +19,7 @@ from topoil.files.tables.json_rows import (
     line_documents,
     spans_lines,
 )
+from topoil.files.tables.wrapped import unwrapped
 from topoil.files.text import as_text, find_encoding, open_bytes, peek
 from topoil.schemas.settings.files import FileSettings
 
@@ -51,7 +52,25 @@ class JsonSource(TableSource):
 
     def blocks(self, layout: TableLayout) -> Iterator[Block]:
         """Every object as a row."""
-        return document_blocks(self.documents(), layout.foreign_key)
+        return document_blocks(unwrapped(self.documents(), layout), layout.foreign_key)
+
+
+@dataclass
+class Several(TableSource):
+    """Files of readings that are read as one, though each has its own columns."""
+
+    parts: Sequence[TableSource]
+
+
+def together(sources: Sequence[TableSource]) -> TableSource:
+    """One source that stands for all of some."""
+    first, *others = sources
+    return Several(f"{first.name} and {len(others)} more", sources) if others else first
+
+
+def apart(source: TableSource) -> Sequence[TableSource]:
+    """The sources that one stands for."""
+    return source.parts if isinstance(source, Several) else [source]
 
 
 @dataclass

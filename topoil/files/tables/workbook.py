@@ -71,7 +71,7 @@ def _choose_sheet(
     fitting = [
         (sheet, header)
         for sheet, header in found
-        if layout.required.keys() <= {meaning.field for meaning in layout.match(header.headings)}
+        if not layout.missing(layout.match(header.headings))
     ]
     fitting = [(sheet, header) for sheet, header in fitting if sheet.title == wanted] or fitting
     if len(fitting) > 1:

@@ -1,5 +1,7 @@
 """Reads an outage log under the headings that utilities give it."""
 
+import re
+from collections.abc import Iterable
 from datetime import datetime, time, timedelta, tzinfo
 from typing import Annotated, Any
 
@@ -21,6 +23,7 @@ from topoil.planning.indices.spans import (
 from topoil.schemas.base import Contract, Name
 
 _LONGEST_MIN = 366 * 24 * 60
+_PAST_MIDNIGHT = re.compile(r"\d[T ](?!00:00)\d\d:\d\d")
 _Amount = Annotated[float, Field(ge=0)]
 
 _MOMENTS = {
@@ -108,15 +111,26 @@ class _Row(Contract):
         return " ".join(label.split()) or None
 
 
+def starts_have_times(documents: Iterable[Document]) -> bool:
+    """Whether most starts have a time of day beside their date, so that 00:00 is one too."""
+    starts = [str(row.fields.get("start", row.fields.get("start_date"))) for row in documents]
+    timed = [start for start in starts if _PAST_MIDNIGHT.search(start)]
+    return 2 * len(timed) >= len(starts)
+
+
 def interruption_of(
-    document: Document, zone: tzinfo, sustained_min: float, duration_unit: str | None
+    document: Document,
+    zone: tzinfo,
+    sustained_min: float,
+    duration_unit: str | None,
+    has_times: bool,
 ) -> Interruption:
-    """Raises `ValueError` with the cause."""
+    """`has_times` is `starts_have_times` of the log. Raises `ValueError` with the cause."""
     row = _Row.model_validate(document.fields)
     if row.start is None and row.start_date is None:
         raise ValueError("start: is missing")
     start = moment_of("start", row.start, row.start_date)
-    minutes = _minutes(row, start, _logged_min(row, duration_unit), zone)
+    minutes = _minutes(row, start, _logged_min(row, duration_unit), zone, has_times)
     if not 0 <= minutes <= _LONGEST_MIN:
         raise ValueError(f"a duration of {minutes:,.0f} min is not between 0 and a year")
     lost = row.customers * minutes if row.customer_minutes is None else row.customer_minutes
@@ -145,10 +159,13 @@ def _logged_min(row: _Row, unit: str | None) -> float | None:
     return None if row.duration is None else minutes_of(row.duration, unit)
 
 
-def _minutes(row: _Row, start: datetime, logged_min: float | None, zone: tzinfo) -> float:
+def _minutes(
+    row: _Row, start: datetime, logged_min: float | None, zone: tzinfo, has_times: bool
+) -> float:
     end = _end(row, start, logged_min)
     # A date with no time reads as midnight, which must not pass for when the outage began.
-    untimed = start.time() == time() and (row.start is None or (end and end.time() == time()))
+    has_no_clock = row.start is None and (not has_times or clock_of(row.end) is not None)
+    untimed = start.time() == time() and (has_no_clock or (end and end.time() == time()))
     if end is not None and not untimed:
         return elapsed_min(start, end, logged_min, zone)
     if logged_min is not None:

@@ -10,7 +10,7 @@ from pydantic import Field, ValidationError
 
 from topoil.files.tables.blocks import RejectedRow
 from topoil.files.tables.json_rows import Document
-from topoil.planning.indices.log import OUTAGES, interruption_of
+from topoil.planning.indices.log import OUTAGES, interruption_of, starts_have_times
 from topoil.planning.indices.measures import Interruption
 from topoil.planning.study import StudyFile
 from topoil.schemas.base import Contract, Name, faults_of
@@ -79,7 +79,8 @@ def read_study(file: StudyFile) -> IndicesStudy:
     served, zone = terms.customers or sum(feeders.values()), terms.zone or file.settings.tzinfo
     file.faults += _term_faults(terms, listed, served)
     file.check()
-    taken = [_taken(row, terms, zone, served, feeders) for row in documents]
+    has_times = starts_have_times(row for row in documents if isinstance(row, Document))
+    taken = [_taken(row, terms, zone, served, feeders, has_times) for row in documents]
     log = [row for row in taken if isinstance(row, Interruption)]
     bad = sorted(row for row in taken if isinstance(row, RejectedRow))
     set_aside = [{"where": f"{place} {row.line}", "reason": row.reason} for row in bad]
@@ -119,11 +120,12 @@ def _taken(
     zone: tzinfo,
     served: int,
     feeders: dict[str, int],
+    has_times: bool,
 ) -> Interruption | RejectedRow:
     if isinstance(row, RejectedRow):
         return row
     try:
-        found = interruption_of(row, zone, terms.sustained_min, terms.duration_unit)
+        found = interruption_of(row, zone, terms.sustained_min, terms.duration_unit, has_times)
         if feeders and found.feeder and found.feeder not in feeders:
             raise ValueError(f"feeder: {found.feeder!r} is not in the table of feeders")
         if found.customers > served:

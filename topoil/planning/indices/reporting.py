@@ -22,6 +22,7 @@ from topoil.planning.study import StudyFile
 
 _NOT_GIVEN = "(not given)"
 _MOST_NAMED = 10
+_AMPLE_DAYS = 30
 
 
 def run(file: StudyFile, live: Engine | None) -> Report:
@@ -99,8 +100,9 @@ def _threshold(
     if given := study.terms.threshold_min:
         return {"year": str(year), "threshold_min": given, "from": "study", "days": None}
     days, source = history_of(year, saidi_min), "earlier years"
-    if len(days) < LEAST_DAYS:
-        days, source = [value for day, value in saidi_min.items() if day.year == year], "itself"
+    own = [value for day, value in saidi_min.items() if day.year == year]
+    if len(days) < max(LEAST_DAYS, min(len(own) / 2, _AMPLE_DAYS)):  # A few strays are no history.
+        days, source = own, "itself"
     if len(days) < LEAST_DAYS:
         raise InputError(
             f"{file.path}: too few days have an outage to set the major event threshold "

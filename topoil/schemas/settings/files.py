@@ -18,6 +18,15 @@ class FileSettings(Contract):
     """The decimal mark, when no number in the file shows whether 1,250 is over a thousand."""
     sheet: str | None = None
     """The sheet to read, in a workbook where several have the required columns."""
+    map: tuple[str, ...] = ()
+    """Choices of column, each as FIELD=COLUMN, for every table that has that column."""
+
+    @field_validator("map")
+    @classmethod
+    def _choices_are_pairs(cls, choices: tuple[str, ...]) -> tuple[str, ...]:
+        if not all("=" in choice for choice in choices):
+            raise ValueError("each takes the form FIELD=COLUMN")
+        return choices
 
     @field_validator("encoding")
     @classmethod
