@@ -12,8 +12,9 @@ from topoil import InputError
 from topoil.files.formats.networks import read_network
 from topoil.files.limits import MAX_CELL_CHARACTERS, MAX_COLUMNS, MIB
 from topoil.files.toml import read_toml
-from topoil.inputs.messages import MAX_ITEMS, MAX_MESSAGE_BYTES, take_events, take_messages
+from topoil.inputs.messages import take_events, take_messages
 from topoil.inputs.nesting import MAX_DEPTH
+from topoil.inputs.objects import MAX_ITEMS, MAX_MESSAGE_BYTES
 from topoil.schemas.intake import Intake
 
 HEADER, ROW = "unit,time,load_pu,note\n", "T,1752944400,1,"
@@ -22,7 +23,8 @@ HEADER, ROW = "unit,time,load_pu,note\n", "T,1752944400,1,"
 def nested(depth):
     """A reading whose text holds a quote and brackets that must not count."""
     inner = "[" * (depth - 1) + "]" * (depth - 1)
-    return f'{{"unit": "T", "time": 1752944400, "note": "\\"{"]" * 300}", "more": {inner}}}'
+    start = '"unit": "T", "time": 1752944400, "load_pu": 1'
+    return f'{{{start}, "note": "\\"{"]" * 300}", "more": {inner}}}'
 
 
 def changed_sheet(old, new):

@@ -13,7 +13,8 @@ from pydantic import BaseModel
 from tests.support.engine import at, reading
 from tests.support.mutation import NUMBERS, SEEDS, damaged_bytes, damaged_document, places
 from tests.support.samples import grid
-from topoil.inputs.messages import split_origin, take_events, take_messages
+from topoil.inputs.messages import take_events, take_messages
+from topoil.inputs.objects import split_origin
 from topoil.models.grid import PowerFlow
 from topoil.processors.assembly import build_engine
 from topoil.processors.solving import elements_of, models_of, solve

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from topoil.inputs.columns import COLUMNS
 from topoil.inputs.documents import reading_documents
-from topoil.inputs.messages import split_origin, take_events, take_messages
+from topoil.inputs.messages import take_events, take_messages
+from topoil.inputs.objects import split_origin
 from topoil.schemas.flags import flag_text
 from topoil.schemas.intake import Intake
 from topoil.schemas.measures import MEASURES

@@ -1,7 +1,7 @@
 """`topoil check`: check the settings, files and connections, and change nothing."""
 
 import os
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 
 from topoil.cli.options import add_options, file_options, settings_from
@@ -9,6 +9,7 @@ from topoil.cli.output import print_json, print_table
 from topoil.errors import InputError
 
 _SHOWN = ("check", "status", "detail")
+_MOST_SAMPLED = 1_000_000
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -16,7 +17,16 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "files", metavar="FILE", nargs="*", type=Path, help="readings or events to check too"
     )
-    add_options(parser, "fleet", "network", "kafka", "influx", "store", "file", "json")
+    parser.add_argument(
+        "--sample",
+        metavar="N",
+        type=_count,
+        help="read the newest N messages of the readings topic, and fail if any is rejected",
+    )
+    parser.add_argument(
+        "--draft-points", metavar="FILE", type=Path, help="write a point list with unmapped tags"
+    )
+    add_options(parser, "fleet", "network", "points", "kafka", "influx", "store", "file", "json")
 
 
 def run(args: Namespace) -> int:
@@ -33,7 +43,7 @@ def run(args: Namespace) -> int:
         findings += [CheckResult(name, "skipped", "it depends on the settings") for name in rest]
     else:
         findings = [CheckResult("settings", "ok", _describe_settings(args))]
-        findings += check_all(settings, args.files, choices)
+        findings += check_all(settings, args.files, choices, args.sample, args.draft_points)
     exit_code = max(finding.exit_code for finding in findings)
     if args.json:
         checks = [{name: getattr(finding, name) for name in _SHOWN} for finding in findings]
@@ -45,6 +55,12 @@ def run(args: Namespace) -> int:
             rows += [(finding.check, finding.status, first), *(("", "", line) for line in others)]
         print_table(_SHOWN, rows)
     return exit_code
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or not 0 < int(text) <= _MOST_SAMPLED:
+        raise ArgumentTypeError(f"takes a number from 1 to {_MOST_SAMPLED}")
+    return int(text)
 
 
 def _describe_settings(args: Namespace) -> str:

@@ -25,6 +25,7 @@ _MAP: _Flags = {
 _GROUPS: dict[str, _Flags] = {
     "fleet": {"--fleet": {"metavar": "FILE", "help": "the fleet file"}},
     "network": {"--network": {"metavar": "PATH", "help": "a network file, or a folder of them"}},
+    "points": {"--points": {"metavar": "FILE", "help": "the point list: what each tag means"}},
     "kafka": {
         "--kafka": {"metavar": "HOST:PORT", "help": "the Kafka brokers, separated by commas"},
         "--prefix": {"metavar": "NAME", "help": "what the names of the topics start with"},

@@ -23,7 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         action="store_true",
         help="the file holds inspections, even if it has a column of load or temperature",
     )
-    add_options(parser, "kafka", "file", "json")
+    add_options(parser, "points", "kafka", "file", "json")
 
 
 def run(args: Namespace) -> int:

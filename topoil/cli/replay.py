@@ -40,7 +40,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         default=[],
         help="weather, inspections and other events; repeat for more",
     )
-    add_options(parser, "fleet", "network", "file", "json")
+    add_options(parser, "fleet", "network", "points", "file", "json")
     parser.add_argument("--influx", metavar="URL", help="also write the results to this InfluxDB")
 
 

@@ -9,7 +9,7 @@ from topoil.ops.stopping import STOP_SIGNALS, leave_at_once
 
 def add_arguments(parser: ArgumentParser) -> None:
     """Declare the flags."""
-    add_options(parser, "fleet", "map", "network", "kafka", "influx", "store")
+    add_options(parser, "fleet", "map", "network", "points", "kafka", "influx", "store")
 
 
 def run(args: Namespace) -> int:

@@ -25,6 +25,7 @@ DEFAULT_FILE = Path("topoil.toml")
 FLAG_KEYS = {
     "fleet": "fleet",
     "network": "networks",
+    "points": "points",
     "zone": "zone",
     "kafka": "kafka.brokers",
     "prefix": "kafka.prefix",

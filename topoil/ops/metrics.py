@@ -62,6 +62,10 @@ APPLIED = _declare(
 )
 EVENTS = _declare(Counter, "topoil_events_total", "Events accepted and routed")
 REJECTS = _declare(Counter, "topoil_rejects_total", "Readings and events refused by the router")
+UNKNOWN = _declare(
+    Counter, "topoil_unknown_total", "Uses of an unknown tag, measure or schema", "kind"
+)
+HELD = _declare(Gauge, "topoil_held_messages", "Messages that wait for the schema registry")
 REJECT_FLOOD = _declare(Gauge, "topoil_reject_flood", "1 during a flood of rejects")
 DATA_LOST = _declare(Counter, "topoil_data_lost_total", "Gaps where messages expired unread")
 ALERTS = _declare(Counter, "topoil_alerts_total", "Alerts published, clearings included")

@@ -46,7 +46,7 @@ class RejectionReasons:
     def commonest(self) -> str | None:
         """The reason as its first row had it, or `None` if no row was rejected."""
         for kind, count in self._counts.most_common(1):
-            line, reason, _, file = self._first[kind]
+            line, reason, _, file, _ = self._first[kind]
             others = f" (and {count - 1:,} more like it)" if count > 1 else ""
             return f"{file}{', ' * bool(file)}line {line}: {reason}{others}"
         return None

@@ -27,7 +27,7 @@ class BaseEvent(Contract):
     """What every event has."""
 
     time: Time
-    """When it happened: ISO 8601, or epoch seconds or milliseconds."""
+    """When it happened: ISO 8601, or epoch s, ms, µs or ns."""
 
     @property
     def time_ms(self) -> int:

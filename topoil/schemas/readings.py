@@ -27,7 +27,7 @@ class _Unmeasured(Contract):
     unit: Name
     """The unit's id in the fleet."""
     time: Time
-    """ISO 8601, or epoch seconds or milliseconds. Without an offset: the configured zone."""
+    """ISO 8601, or epoch s, ms, µs or ns. Without an offset: the configured zone."""
     status: StatusName | None = None
     """The protector is closed, or open with the unit energised, or the bank is off.
 

@@ -15,6 +15,9 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _ONE_MS = timedelta(milliseconds=1)
 END_MS = 7_258_118_400_000  # 2200-01-01
 _LEAST_EPOCH_MS = 1e11  # as seconds this is the year 5138; as milliseconds, 1973
+_LEAST_EPOCH_US = 1e14
+_LEAST_EPOCH_NS = 1e17
+_MOST_DIGITS = 20
 
 
 def to_ms(moment: datetime) -> int:
@@ -38,7 +41,7 @@ def to_iso(time_ms: int) -> str:
 
 
 def parse_time(value: object, zone: tzinfo = UTC, now_ms: int | None = None) -> int:
-    """Read ISO 8601, or epoch seconds or milliseconds. Raises `ValueError` with the cause.
+    """Read ISO 8601, or epoch seconds down to nanoseconds. Raises `ValueError` with the cause.
 
     A time without an offset is in `zone`. In the hour that the clocks repeat it is taken only
     when one of its two meanings is close to `now_ms`, as a live reading's is.
@@ -51,19 +54,27 @@ def parse_time(value: object, zone: tzinfo = UTC, now_ms: int | None = None) -> 
     if isinstance(value, datetime):
         time_ms = to_ms(value) if value.tzinfo else _from_local(value, zone, now_ms)
     elif isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300:
-        time_ms = round(value if value >= _LEAST_EPOCH_MS else value * SECOND_MS)
+        time_ms = _from_epoch(value)
     else:
-        raise ValueError(f"time {value!r:.60} is not ISO 8601, or epoch seconds or milliseconds")
+        raise ValueError(f"time {value!r:.60} is not ISO 8601, or epoch seconds, ms, µs or ns")
     if not 0 <= time_ms < END_MS:
         raise ValueError(f"time {value!s:.60} is outside the years 1970 to 2199")
     return time_ms
+
+
+def _from_epoch(count: float) -> int:
+    """The size of a count tells its unit, for any time from 1973 on."""
+    if count < _LEAST_EPOCH_US:
+        return round(count if count >= _LEAST_EPOCH_MS else count * SECOND_MS)
+    per_ms = 1_000 if count < _LEAST_EPOCH_NS else 1_000_000
+    return count // per_ms if isinstance(count, int) else round(count / per_ms)
 
 
 def _from_text(text: str) -> datetime | float | str:
     # Eight digits are ISO 8601's basic date. Longer numbers must not reach `fromisoformat`,
     # which takes any character, even a digit, as the separator between date and time.
     if len(text) != 8 and text.replace(".", "", 1).isdecimal():
-        number = float(text)
+        number = int(text) if len(text) < _MOST_DIGITS and "." not in text else float(text)
         return number if math.isfinite(number) else text
     try:
         return datetime.fromisoformat(text.upper())

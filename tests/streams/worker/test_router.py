@@ -3,7 +3,7 @@ import orjson
 import pytest
 
 from tests.support.engine import at, batch_of, reading
-from topoil.inputs.messages import take_messages
+from topoil.inputs.messages import Decoder, take_messages
 from topoil.schemas.intake import Intake
 from topoil.streams.state.entries import RoutedReadings
 from topoil.streams.worker.router import in_order, lacks_a_unit
@@ -41,4 +41,4 @@ def test_only_a_refusal_for_want_of_a_unit_is_worth_a_look_at_the_fleet(refused,
     messages = {40: orjson.dumps(reading(0)), 41: orjson.dumps(refused), 43: b"not JSON"}
     intake = Intake(units={"T1"})
     _, refusals = take_messages(list(messages.values()), list(messages), intake)
-    assert lacks_a_unit(messages, refusals, intake) == is_lacking
+    assert lacks_a_unit(messages, refusals, intake, Decoder()) == is_lacking

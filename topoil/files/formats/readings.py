@@ -9,6 +9,7 @@ import numpy as np
 
 from topoil.errors import InputError, TopoilError
 from topoil.files.formats.events import TYPE_KEY
+from topoil.files.formats.feeds import reader_of
 from topoil.files.formats.reading_columns import (
     check_evidence,
     check_heat,
@@ -115,7 +116,7 @@ def readings_in(
         with tempfile.SpooledTemporaryFile(_SORTED_IN_MEMORY_BYTES) as spill:
             order = TimeOrder(spill)
             for part in apart(source):
-                reader = TableReader(part, _layout(choices, constants), settings)
+                reader = reader_of(part, _layout(choices, constants), settings)
                 for batch, rejected in _batches(part.name, reader, constants, intake, seen):
                     order.add(batch)
                     named = "" if part is source else part.name

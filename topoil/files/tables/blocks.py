@@ -6,6 +6,7 @@ from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from topoil.inputs.columns import Column
+from topoil.inputs.unknown import Unknown
 
 BLOCK_ROWS = 10_000
 BLOCK_CHARACTERS = 1 << 20
@@ -19,6 +20,8 @@ class RejectedRow(NamedTuple):
     text: str
     file: str = ""
     """Its file, where several are read as one."""
+    unknown: Unknown | None = None
+    """The name that was not known, if that is the cause."""
 
 
 @dataclass(frozen=True)

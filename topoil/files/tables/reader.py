@@ -31,6 +31,7 @@ from topoil.inputs.columns import Column
 from topoil.schemas.settings import Settings
 
 _LOOKS_MISSPELLED = 0.8
+_OWNERS = ("unit", "network", "tag")
 
 
 @dataclass(frozen=True)
@@ -216,7 +217,7 @@ class TableReader:
     def _hours(self) -> RepeatedHours:
         def rows() -> Iterator[tuple[str, Any]]:
             for block in self._source.blocks(self._layout):
-                raw = self._columns(block, ("unit", "network", "time")).items()
+                raw = self._columns(block, (*_OWNERS, "time")).items()
                 columns = {key.field: self._clean(key, block.lines, cells) for key, cells in raw}
                 yield from _series({"time": [None] * len(block.lines)} | columns)
 
@@ -238,6 +239,6 @@ class TableReader:
 
 
 def _series(columns: dict[str, Column]) -> Iterator[tuple[str, Any]]:
-    """Each row's time, with the name of the unit or network whose series it is in."""
-    owners = columns.get("unit", columns.get("network", [None] * len(columns["time"])))
+    """Each row's time, with the name of the unit, network or tag whose series it is in."""
+    owners = next((columns[n] for n in _OWNERS if n in columns), [None] * len(columns["time"]))
     return zip(map(str, owners), columns["time"], strict=True)

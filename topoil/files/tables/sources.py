@@ -21,6 +21,7 @@ from topoil.files.tables.json_rows import (
 )
 from topoil.files.tables.wrapped import unwrapped
 from topoil.files.text import as_text, find_encoding, open_bytes, peek
+from topoil.inputs.line_protocol import metrics_in, starts_with_metric
 from topoil.schemas.settings.files import FileSettings
 
 _ZIP_MARK = b"PK\x03\x04"
@@ -126,6 +127,20 @@ class _JsonFile(_TextFile, JsonSource):
 
 
 @dataclass
+class _LineProtocol(_TextFile, JsonSource):
+    """Each line is an object in the shape of Telegraf's JSON."""
+
+    def documents(self, holding: str = "") -> Iterator[Document | RejectedRow]:
+        with self._text() as text:
+            for line, written in enumerate(map(str.strip, text), 1):
+                for metric in metrics_in(written) if holding in written else ():
+                    if isinstance(metric, dict):
+                        yield Document(line, metric, written)
+                    else:
+                        yield RejectedRow(line, "not line protocol", written)
+
+
+@dataclass
 class _Workbook(_OpenFile):
     sheet: str | None
 
@@ -156,7 +171,9 @@ def open_source(path: Path | str, settings: FileSettings) -> Iterator[TableSourc
         stream.seek(0)
         if start.strip() and not is_json(start, name):
             check_lines(name, stream, MAX_ROW_BYTES)
-            yield _Delimited(name, stream, encoding)
+            yield (_LineProtocol if starts_with_metric(start) else _Delimited)(
+                name, stream, encoding
+            )
         elif spans_lines(start):
             yield _JsonFile(name, stream, encoding, is_lines=False)
         else:

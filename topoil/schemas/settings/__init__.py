@@ -22,6 +22,7 @@ from topoil.schemas.settings.engine import (
 )
 from topoil.schemas.settings.files import FileSettings
 from topoil.schemas.settings.learning import LearningSettings
+from topoil.schemas.settings.messages import MessageSettings, RegistrySettings
 from topoil.schemas.settings.ops import OpsSettings
 from topoil.schemas.settings.plan import PlanSettings
 from topoil.schemas.settings.risk import RiskSettings
@@ -37,6 +38,8 @@ class Settings(Contract):
     """The fleet file."""
     networks: Path | None = None
     """A network file, or a folder of them. Without one, off banks are listed as unranked."""
+    points: Path | None = None
+    """The point list, which gives each tag its unit and field."""
     zone: str = "UTC"
     """The time zone of times that have no offset, such as America/New_York."""
     future_tolerance_min: float = Field(5, ge=0)
@@ -52,6 +55,8 @@ class Settings(Contract):
     plan: PlanSettings = PlanSettings()
     delivery: DeliverySettings = DeliverySettings()
     files: FileSettings = FileSettings()
+    messages: MessageSettings = MessageSettings()
+    registry: RegistrySettings = RegistrySettings()
     kafka: KafkaSettings = KafkaSettings()
     worker: WorkerSettings = WorkerSettings()
     influx: InfluxSettings = InfluxSettings()

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 from typing import Literal, Self
-from urllib.parse import urlsplit
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
 from topoil.schemas.base import Contract, Name
+from topoil.schemas.settings.urls import server_url
 
 
 class InfluxSettings(Contract):
@@ -36,19 +36,7 @@ class InfluxSettings(Contract):
     @field_validator("url")
     @classmethod
     def _is_server(cls, url: str | None) -> str | None:
-        if not url:
-            return None
-        # The URL is never quoted back, as it may hold a password.
-        if "@" in url or "?" in url:
-            raise ValueError("takes no user or parameters: set influx.username, password or token")
-        try:
-            parts = urlsplit(url)
-            is_server = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-        except ValueError:
-            is_server = False
-        if not is_server:
-            raise ValueError("is not a URL such as http://127.0.0.1:8086")
-        return url.strip().rstrip("/")
+        return server_url(url, "influx.username, password or token", "http://127.0.0.1:8086")
 
     @model_validator(mode="after")
     def _has_one_identity(self) -> Self:

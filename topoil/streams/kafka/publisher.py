@@ -16,6 +16,7 @@ from topoil.clock import wall_ms
 from topoil.errors import ServiceError
 from topoil.files.tables.blocks import RejectedRow
 from topoil.inputs.documents import reading_documents
+from topoil.inputs.unknown import UnknownRation
 from topoil.schemas.events import Event
 from topoil.schemas.readings import Batch
 from topoil.schemas.settings import Settings
@@ -43,8 +44,9 @@ class Publisher:
     def __init__(self, client: KafkaProducer, topics: Topics, partitions: int) -> None:
         self.topics = topics
         self.confirmed: Counter[str] = Counter()
-        """How many readings, events and rejected rows the broker holds, by topic."""
+        """How many readings and events the broker holds, and rows were rejected, by topic."""
         self._client = client
+        self._ration = UnknownRation()
         self._partitions = partitions
         self._events_pending = False
         self._unconfirmed: deque[tuple[Any, str, int]] = deque()
@@ -73,7 +75,10 @@ class Publisher:
         self._send(self.topics.events, *event_message(event))
 
     def set_aside(self, row: RejectedRow, source: str) -> None:
-        """Send a row of a file to the rejected topic."""
+        """Send a row of a file to the rejected topic. Of an unknown name's rows, only a few go."""
+        if row.unknown and not self._ration.admits(row.unknown):
+            self.confirmed[self.topics.rejected] += 1
+            return
         original, now_ms = row.text.encode(errors="replace"), wall_ms()
         rejected = reject(original, row.reason, source, now_ms, line=row.line)
         self._send(self.topics.rejected, *rejected_record(rejected))

@@ -32,6 +32,11 @@ def events_source(partition: int) -> int:
     return -1 - partition
 
 
+def schema_source(partition: int, schema: int) -> int:
+    """The messages of one registry schema in a partition of the readings are a source apart."""
+    return (schema % 2**20 + 1) * 2**10 + partition
+
+
 class RoutedReadings(NamedTuple):
     """Validated readings, and the source of each."""
 

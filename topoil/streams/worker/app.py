@@ -26,6 +26,7 @@ from topoil.streams.kafka.topics import Topics, engine_partitions, ensure_topics
 from topoil.streams.state.fleet import SharedFleet
 from topoil.streams.worker.assignment import Assignment, Services
 from topoil.streams.worker.consumer import BatchConsumer, bursts
+from topoil.streams.worker.decoding import Decoding
 from topoil.streams.worker.directory import Directory
 from topoil.streams.worker.solver import Solver
 from topoil.streams.worker.watch import WatchedSink, pulse
@@ -164,6 +165,7 @@ async def _open_services(
     fail: Callable[[BaseException], None],
 ) -> AsyncIterator[Services]:
     """All that comes before joining the group. What blocks is in a thread, so a stop is heard."""
+    decoding = await asyncio.to_thread(Decoding, settings)
     flood = FloodAlarm(settings.ops)
     sink = WatchedSink(open_sink(settings), health)
     solver = Solver(grids, settings)
@@ -177,7 +179,7 @@ async def _open_services(
         async with open_link(settings) as link:
             directory = Directory(link, SharedFleet(link), partitions)
             await _publish_fleet(directory.fleet, fleet)
-            yield Services(settings, link, sink, directory, solver, health, flood, fail)
+            yield Services(settings, link, sink, directory, solver, health, flood, decoding, fail)
     finally:
         await solver.stop()
         await sink.close()

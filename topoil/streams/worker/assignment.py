@@ -18,6 +18,7 @@ from topoil.streams.kafka.topics import engine_partitions, partition_counts
 from topoil.streams.state.entries import HEARTBEAT_S
 from topoil.streams.state.shard import Shard
 from topoil.streams.worker.consumer import BatchConsumer, Fetched
+from topoil.streams.worker.decoding import Decoding
 from topoil.streams.worker.directory import Directory
 from topoil.streams.worker.engines import Engines
 from topoil.streams.worker.fence import Fence
@@ -44,6 +45,7 @@ class Services:
     solver: Solver
     health: WorkerHealth
     flood: FloodAlarm
+    decoding: Decoding
     fail: Callable[[BaseException], None]
     """Ends the worker."""
 
@@ -120,7 +122,9 @@ class Assignment:
                 owned.append(place.partition)
             services.health.progress(Duty.JOINING)
         await directory.update()
-        self._router = Router(link, directory, counts, settings, elements_of(grids), services.flood)
+        self._router = Router(
+            link, directory, counts, settings, elements_of(grids), services.flood, services.decoding
+        )
         consumer.start_at(starts)
         self._lag.start(starts)
         self._start_duties(self._router, owned, routes=len(owned) < len(places))
@@ -149,10 +153,8 @@ class Assignment:
 
     async def _route(self, batches: list[Fetched]) -> None:
         assert self._router is not None  # nothing is fetched before it exists
-        await self._router.route(batches)
-        for batch in batches:
-            if batch.end != batch.start:
-                self._consumer.acknowledge(batch.place, batch.end)
+        for place, offset in (await self._router.route(batches)).items():
+            self._consumer.acknowledge(place, offset)
 
     async def _handle(self, work: _Work, batches: list[Fetched], duty: Duty) -> None:
         current = [batch for batch in batches if batch.generation == self._generation]

@@ -9,10 +9,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+from faust.types import TP
 
 from topoil.clock import wall_ms
 from topoil.inputs.columns import Refusal
-from topoil.inputs.messages import place, split_origin, take_events, take_messages
+from topoil.inputs.messages import Decoded, Decoder, take_events
+from topoil.inputs.objects import place, split_origin
 from topoil.ops import metrics
 from topoil.ops.flood import FloodAlarm
 from topoil.schemas.events import AlertAction, Derating, Event, FleetChange, Switching
@@ -33,13 +35,17 @@ from topoil.streams.state.entries import (
 )
 from topoil.streams.state.fleet import CausingEvent
 from topoil.streams.worker.consumer import Fetched
+from topoil.streams.worker.decoding import Decoding
 from topoil.streams.worker.directory import Directory
+from topoil.streams.worker.schemas import HeldMessages, Lane
 
 log = logging.getLogger(__name__)
 
 _GRACE_S = 0.25
 _GRACE_EVERY_S = 5
 _WARN_EVERY_S = 30
+_REASONS_TOLD = 5
+_NO_ROOM = "the registry has not given its schema, and registry.hold_mb is used up"
 
 
 class Router:
@@ -53,7 +59,12 @@ class Router:
         settings: Settings,
         elements: Elements,
         flood: FloodAlarm,
+        decoding: Decoding,
     ) -> None:
+        self._decoding = decoding
+        hold_bytes = settings.registry.hold_mb * 2**20
+        self._held = HeldMessages(decoding.schemas, hold_bytes) if decoding.schemas else None
+        self._ends: dict[TP, int] = {}
         self._flood = flood
         self._elements = elements
         self._link = link
@@ -64,22 +75,34 @@ class Router:
         self._drained_ms: dict[int, int] = {}
         self._next_grace = self._next_warning = 0.0
 
-    async def route(self, batches: Sequence[Fetched]) -> None:
-        """Return once everything in the batches is in the by-network or the rejected topic."""
+    async def route(self, batches: Sequence[Fetched]) -> dict[TP, int]:
+        """Put everything in the by-network or the rejected topic, or hold it for its schema.
+
+        Returns the offsets that may now be committed.
+        """
         topics = self._link.topics
         for batch in batches:
             if batch.gone:
                 await self._report_gone(batch)
             elif batch.place.topic == topics.events:
                 await self._route_events(batch)
-        await self._route_readings(
-            [batch for batch in batches if batch.place.topic == topics.readings and batch.values]
-        )
+        readings = [b for b in batches if b.place.topic == topics.readings and b.values]
+        await self._decoding.refresh()
+        await self._route_readings(await self._lanes(readings))
         for batch in batches:
             if batch.drained_ms is not None:
                 topic, number = batch.place
                 source = number if topic == topics.readings else events_source(number)
                 self._drained_ms[source] = batch.drained_ms
+        self._ends |= {batch.place: batch.end for batch in batches if batch.end != batch.start}
+        return self._finished()
+
+    def _finished(self) -> dict[TP, int]:
+        """How far each partition is done. One with held messages is reported until they go."""
+        held = {at: self._held.first_offset(at) for at in self._ends} if self._held else {}
+        pins = {at: offset for at, offset in held.items() if offset is not None}
+        finished, self._ends = self._ends | pins, {at: self._ends[at] for at in pins}
+        return finished
 
     async def beat(self) -> None:
         """Tell every partition how far this router has come."""
@@ -137,22 +160,32 @@ class Router:
         units = ChainMap(dict.fromkeys(added, 0), homes)
         return take_events(value, offset, replace(intake, units=units, ratings_kva=ratings_kva))
 
-    async def _route_readings(self, batches: list[Fetched]) -> None:
-        if not batches:
+    async def _lanes(self, batches: list[Fetched]) -> list[Lane]:
+        if self._held is None:
+            return [Lane(batch.place.partition, batch) for batch in batches]
+        lanes, overflow = await self._held.sort(batches)
+        for batch in overflow:
+            await self._reject(batch, [Refusal(place(at), _NO_ROOM) for at in batch.offsets])
+        return lanes
+
+    async def _route_readings(self, lanes: list[Lane]) -> None:
+        if not lanes:
             return
+        batches, decoder = [lane.batch for lane in lanes], self._decoding.decoder
         taken = [self._take(batch) for batch in batches]
         refused = (
-            (dict(zip(batch.offsets, batch.values, strict=True)), refusals)
-            for batch, (_, refusals) in zip(batches, taken, strict=True)
-            if refusals
+            (dict(zip(batch.offsets, batch.values, strict=True)), decoded.refusals)
+            for batch, decoded in zip(batches, taken, strict=True)
+            if decoded.refusals
         )
         intake = self._settings.intake(wall_ms())
-        if any(lacks_a_unit(*each, intake) for each in refused) and await self._fleet_has_news():
+        lacks = any(lacks_a_unit(*each, intake, decoder) for each in refused)
+        if lacks and await self._fleet_has_news():
             taken = [self._take(batch) for batch in batches]
-        readings = Batch.concat([batch for batch, _ in taken])
+        readings = Batch.concat([decoded.batch for decoded in taken])
         sources = np.repeat(
-            np.array([batch.place.partition for batch in batches], np.int32),
-            [len(batch) for batch, _ in taken],
+            np.array([lane.source for lane in lanes], np.int32),
+            [len(decoded.batch) for decoded in taken],
         )
         await self._directory.send(
             list(self._directory.by_partition(in_order(RoutedReadings(readings, sources))))
@@ -160,12 +193,21 @@ class Router:
         metrics.READINGS.inc(len(readings))
         self._flood.accepted(len(readings))
         self._latest_ms = int(readings.rows["time_ms"].max(initial=self._latest_ms))
-        for batch, (_, refusals) in zip(batches, taken, strict=True):
-            await self._reject(batch, refusals)
+        for batch, decoded in zip(batches, taken, strict=True):
+            await self._set_aside(batch, decoded)
 
-    def _take(self, batch: Fetched) -> tuple[Batch, list[Refusal]]:
+    def _take(self, batch: Fetched) -> Decoded:
         intake = self._settings.intake(wall_ms(), self._directory.homes)
-        return take_messages(batch.values, batch.offsets, intake)
+        return self._decoding.decoder.take(batch.values, batch.offsets, intake)
+
+    async def _set_aside(self, batch: Fetched, decoded: Decoded) -> None:
+        """Every use of an unknown name is counted, but only some go to the rejected topic."""
+        self._decoding.note_unused(decoded.unused)
+        examples = self._decoding.examples(decoded.unknown)
+        if left_out := len(decoded.unknown) - len(examples):
+            metrics.REJECTS.inc(left_out)
+            self._flood.rejected(left_out, decoded.unknown[-1][1].reason)
+        await self._reject(batch, sorted(decoded.refusals + examples))
 
     async def _fleet_has_news(self) -> bool:
         position = self._directory.position
@@ -208,12 +250,12 @@ def _as_of_now(event: Event) -> Event:
 
 
 def lacks_a_unit(
-    messages: Mapping[int, bytes | None], refusals: list[Refusal], intake: Intake
+    messages: Mapping[int, bytes | None], refusals: list[Refusal], intake: Intake, decoder: Decoder
 ) -> bool:
     """Whether some messages, by offset, would be refused otherwise if the fleet had every unit."""
     offsets = sorted({split_origin(refusal.origin)[0] for refusal in refusals})
     values = [messages[offset] for offset in offsets]
-    return take_messages(values, offsets, replace(intake, units=None))[1] != refusals
+    return decoder.take(values, offsets, replace(intake, units=None)).refusals != refusals
 
 
 def in_order(routed: RoutedReadings) -> RoutedReadings:
@@ -232,9 +274,12 @@ def in_order(routed: RoutedReadings) -> RoutedReadings:
 
 def _rejects(batch: Fetched, refusals: list[Refusal]) -> Iterator[Rejected]:
     reasons = defaultdict(list)
-    for origin, reason in refusals:
+    for origin, same in itertools.groupby(refusals, lambda refusal: refusal.origin):
         offset, item = split_origin(origin)
-        reasons[offset].append((item, reason))
+        causes = list(dict.fromkeys(refusal.reason for refusal in same))
+        if len(causes) > _REASONS_TOLD:
+            causes[_REASONS_TOLD:] = [f"and {len(causes) - _REASONS_TOLD:,} more"]
+        reasons[offset].append((item, "; ".join(causes)))
     topic, partition = batch.place
     return itertools.chain.from_iterable(
         reject_message(value, reasons[offset], topic, wall_ms(), partition=partition, offset=offset)
