@@ -20,7 +20,7 @@ from topoil.files.tables.blocks import RejectedRow
 from topoil.inputs.points import IGNORE
 from topoil.models.grid import Grid
 from topoil.replaying.tally import RejectionReasons
-from topoil.schemas.events import FleetChange
+from topoil.schemas.events import FleetChange, units_needed_by
 from topoil.schemas.fleet import Fleet
 from topoil.schemas.intake import unknown_unit
 from topoil.schemas.readings import Batch
@@ -193,7 +193,7 @@ def _describe_file(
             for code, line in _strays(item, units):
                 counts.update(rejected=1, reading=-1)
                 reasons.add(RejectedRow(line, unknown_unit(item.units[code]), ""))
-        elif units is not None and (unit := getattr(item, "unit", None)) and unit not in units:
+        elif units is not None and (unit := min(set(units_needed_by(item)) - units, default="")):
             counts["rejected"] += 1
             reasons.add(RejectedRow(0, unknown_unit(unit), ""))
         else:

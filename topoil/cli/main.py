@@ -24,6 +24,7 @@ COMMANDS = {
     "alerts": "list the open alerts, or acknowledge or shelve one",
     "publish": "send files of readings or events to Kafka",
     "replay": "run the engine over files",
+    "recompute": "run a unit's stored history again under its corrected nameplate",
     "condition": "show a unit's condition, or fit a criterion's curve",
     "grid": "import a network model from OpenDSS or pandapower, or check one",
     "risk": "rank off banks for restoration, as things are or as they might be",

@@ -32,6 +32,12 @@ def _work(args: Namespace) -> None:
     from topoil.files.formats.network_models import with_networks
     from topoil.streams.worker.app import run_worker
     from topoil.streams.worker.memory import tune_memory
+    from topoil.streams.worker.reloading import WorkerFiles, stamps_of
 
     tune_memory()
-    run_worker(settings, *with_networks(fleet_from(settings), settings))
+    files = WorkerFiles(
+        lambda: with_networks(fleet_from(settings), settings),
+        lambda: settings_from(args),
+        stamps_of(settings),
+    )
+    run_worker(settings, *files.read_models(), files)

@@ -35,7 +35,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
     restore = actions.add_parser("import", help="restore an export while no worker runs")
     restore.add_argument("file", type=Path, help="the export")
-    restore.add_argument("--overwrite", action="store_true", help="replace existing state")
+    how = restore.add_mutually_exclusive_group()
+    how.add_argument("--overwrite", action="store_true", help="replace existing state")
+    how.add_argument("--merge", action="store_true", help="replace only the export's units")
     add_options(restore, "kafka")
     restore.set_defaults(action=_import)
 
@@ -72,7 +74,11 @@ def _export(args: Namespace) -> None:
 
 def _import(args: Namespace) -> None:
     from topoil.streams.state import FleetState, write_state
+    from topoil.streams.state.merging import merge_state
 
     settings, state = settings_from(args), FleetState.from_file(args.file)
-    write_state(settings, state, overwrite=args.overwrite)
+    if args.merge:
+        merge_state(settings, state)
+    else:
+        write_state(settings, state, overwrite=args.overwrite)
     warn(f"imported {len(state.listings):,} units under the prefix {settings.kafka.prefix!r}")

@@ -25,6 +25,7 @@ BUCKETS = 400
 
 _END_OF_TIME_MS = 2**42
 _MOST_BYTES = 2**26
+_PAGE_ROWS = 50_000
 _MS_NS = 1_000_000
 _LOCK_WAIT_S = 2
 _Cells = list[Any]
@@ -85,6 +86,17 @@ class Archive:
             Correction(time=to_datetime(time), **dict(zip(_CORRECTIONS.fields, cells, strict=True)))
             for time, *cells in rows
         ]
+
+    async def rows(
+        self, table: str, fields: tuple[str, ...], unit: str, start_ms: int = 0
+    ) -> list[dict[str, Any]]:
+        """All of a unit's rows of a table from a time on, oldest first. Raises `ServiceError`."""
+        series, stop_ms = _Series(table, fields, most_rows=_PAGE_ROWS), _END_OF_TIME_MS
+        found: list[_Cells] = []
+        while page := await self._store.select(series, unit, start_ms, stop_ms):
+            found += page
+            stop_ms = page[-1][0] - 1
+        return [dict(zip(("time", *fields), row, strict=True)) for row in reversed(found)]
 
     async def close(self) -> None:
         """Close any connections."""

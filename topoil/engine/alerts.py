@@ -94,9 +94,13 @@ class AlertBook:
     def clear_retired(self, now_ms: int) -> None:
         """Clear the alerts of units that have left the fleet."""
         retired = np.flatnonzero(~self._roster.active)
-        for kind in self._kinds if len(retired) else ():
-            self._clear(kind, self.latches(kind)[retired], retired, now_ms)
-            self.latches(kind)[retired] = LATCH.fresh(1)
+        self.reset(self._kinds if len(retired) else (), retired, now_ms)
+
+    def reset(self, kinds: Iterable[AlertKind], rows: NDArray[Any], time_ms: int) -> None:
+        """Clear some units' alerts of some kinds, and forget what led up to them."""
+        for kind in kinds:
+            self._clear(kind, self.latches(kind)[rows], rows, time_ms)
+            self.latches(kind)[rows] = LATCH.fresh(1)
 
     def carry_over(
         self,

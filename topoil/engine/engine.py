@@ -4,6 +4,7 @@ It is deterministic, knows only the time that its input carries, and knows no pr
 The worker, `replay` and the Python API all drive this one class.
 """
 
+import logging
 from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import repeat
 from typing import TypeVar
@@ -13,11 +14,13 @@ from numpy.typing import NDArray
 
 from topoil.engine.alerts import AlertBook, latch_layouts
 from topoil.engine.context import Context
+from topoil.engine.fleet_changes import changed_rows
 from topoil.engine.processor import FirstStage, Processor, Rows
+from topoil.engine.replacements import Replacements
 from topoil.engine.roster import Roster
 from topoil.engine.state import UnitTables
 from topoil.schemas.charging import Modelled
-from topoil.schemas.events import Event, FleetChange
+from topoil.schemas.events import ChargingRequest, Event, FleetChange, Replacement
 from topoil.schemas.fleet import Fleet
 from topoil.schemas.outputs import Alert, UnitState
 from topoil.schemas.packing import later_release
@@ -26,6 +29,8 @@ from topoil.schemas.settings import Settings
 from topoil.schemas.snapshot import Snapshot
 from topoil.schemas.tables import Answer, Job, Outputs, Table
 from topoil.schemas.times import NEVER
+
+log = logging.getLogger(__name__)
 
 _P = TypeVar("_P", bound=Processor)
 _STRAY = -1
@@ -49,7 +54,8 @@ class Engine:
         self._alerts = AlertBook(kinds, state, roster)
         self._context = context = Context(settings, modelled, state, roster, self._alerts)
         self._processors = tuple(each(context) for each in processors)
-        context.enrol(self, [(FleetChange, self._change_fleet)])
+        context.enrol(self, [(FleetChange, self._change_fleet), (Replacement, self._replace)])
+        self._replacements = Replacements(state)
         for processor in self._processors:
             context.enrol(processor, processor.handlers().items())
         self._answer_handlers = {
@@ -98,8 +104,15 @@ class Engine:
         return self._outputs()
 
     def apply(self, event: Event) -> Outputs:
-        """Take an event. One about a unit that is not in this engine's fleet changes nothing."""
-        if (unit := getattr(event, "unit", None)) is None or unit in self.fleet:
+        """Take an event. One about a unit that is not in this engine's fleet changes nothing.
+
+        Nor does one about a transformer that has been replaced since, or a repeat of a replacement.
+        """
+        unit = getattr(event, "unit", "")
+        replaced_ms = self._replacements.latest_ms(unit) + isinstance(event, Replacement)
+        if event.time_ms < replaced_ms and not isinstance(event, ChargingRequest):
+            log.warning("a %s event is left out, as %s has been replaced since", event.type, unit)
+        elif not unit or unit in self.fleet:
             self._context.announce(event)
         return self._outputs()
 
@@ -140,6 +153,7 @@ class Engine:
         wanted = row_of if units is None else units
         rows = np.array([row_of[unit] for unit in wanted if unit in row_of], int)
         columns = {**self._roster.columns(rows), "alerts": self._alerts.column(rows)}
+        columns |= self._replacements.columns(rows)
         for processor in self._processors:
             columns |= processor.columns(rows)
         published = {name: columns[name] for name in UnitState.model_fields if name in columns}
@@ -226,11 +240,21 @@ class Engine:
         for processor in self._processors:
             processor.on_fleet()
 
-    def _change_fleet(self, event: FleetChange) -> None:
-        fleet = {**self.fleet, **{unit.unit: unit for unit in event.units}}
-        for name in event.retire:
-            fleet.pop(name, None)
-        self.set_fleet(fleet)
+    def _change_fleet(self, event: FleetChange | Replacement) -> None:
+        rows = {**self.fleet, **changed_rows(event, self.fleet, self._context.modelled)}
+        self.set_fleet({name: row for name, row in rows.items() if row is not None})
+
+    def _replace(self, event: Replacement) -> None:
+        """Record the old transformer, and forget all but what belongs to its place."""
+        record = self._replacements.record(event, self.summary([event.unit]))
+        self._context.outputs.other_tables.append(record)
+        rows = np.array([self._roster.row_of[event.unit]])
+        for processor in self._processors:
+            if not processor.outlasts_transformer:
+                self._alerts.reset(processor.alert_kinds, rows, event.time_ms)
+                for name in processor.layouts:
+                    processor.tables.forget(rows, name)
+        self._change_fleet(event)
 
     def _rows_of(self, batch: Batch) -> NDArray[np.int32]:
         row_of = self._roster.row_of

@@ -37,6 +37,8 @@ class Processor:
     """The alerts that it raises. The engine keeps a latch of each kind for every unit."""
     stored_settings: ClassVar[tuple[str, ...]] = ()
     """The sections of the settings that are stored with its state, as it reads by them."""
+    outlasts_transformer: ClassVar[bool] = False
+    """Whether its tables and alerts stay when a `replace` event brings a new transformer."""
 
     def __init__(self, context: Context) -> None:
         self.context = context

@@ -13,7 +13,10 @@ from topoil.schemas.tables import Answer, Job
 
 def models_of(grids: Mapping[str, Grid]) -> dict[str, Modelled]:
     """What an `Engine` needs to know of the network models."""
-    return {network: Modelled(grid.standing, grid.sites) for network, grid in grids.items()}
+    return {
+        network: Modelled(grid.standing, grid.sites, frozenset(grid.banks))
+        for network, grid in grids.items()
+    }
 
 
 def elements_of(grids: Mapping[str, Grid]) -> dict[tuple[str, str], frozenset[str]]:

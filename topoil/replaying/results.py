@@ -22,6 +22,7 @@ class Results:
 
     def __init__(self, parts: Mapping[str, Sequence[Columns]], engine: Engine) -> None:
         self._parts = {name: parts[name] for name in _FRAMES if name != "units"}
+        self._replacements = parts.get("replacements", ())
         self._state: Engine | Callable[[], Engine] = engine
 
     @cached_property
@@ -53,6 +54,11 @@ class Results:
     def rejected(self) -> pd.DataFrame:
         """A row for each reading or event that could not be used."""
         return self._built("rejected")
+
+    @cached_property
+    def replacements(self) -> pd.DataFrame:
+        """The last state of each transformer that was replaced. Without any, it has no columns."""
+        return _frame(join_columns(self._replacements) if self._replacements else {})
 
     def __repr__(self) -> str:
         rows = ", ".join(f"{name}: {len(getattr(self, name)):,}" for name in _FRAMES)

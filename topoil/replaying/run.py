@@ -29,6 +29,7 @@ from topoil.schemas.events import (
     Event,
     FleetChange,
     fleet_fault,
+    units_needed_by,
 )
 from topoil.schemas.fleet import Fleet
 from topoil.schemas.intake import Intake, unknown_unit
@@ -303,8 +304,7 @@ def _blank_tables(engine: Engine) -> dict[str, Columns]:
 def _fault_in(event: Event, fleet: Fleet) -> str | None:
     if isinstance(event, Derating):
         return fleet_fault(event, fleet)
-    unit = getattr(event, "unit", None)
-    return unknown_unit(unit) if unit and unit not in fleet else None
+    return next((unknown_unit(unit) for unit in units_needed_by(event) if unit not in fleet), None)
 
 
 def _moments(batch: Batch) -> Iterator[Batch]:

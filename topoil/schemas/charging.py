@@ -94,6 +94,7 @@ class Modelled(NamedTuple):
     standing: Outages = Outages()
     """What its file has out of service."""
     sites: tuple[Site, ...] = ()
+    banks: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,16 @@
 """Events: everything other than a reading that topoil is told."""
 
 import math
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
 
 from topoil.schemas.base import (
     Contract,
@@ -16,7 +23,7 @@ from topoil.schemas.base import (
 )
 from topoil.schemas.charging import Session
 from topoil.schemas.flags import SensorName
-from topoil.schemas.fleet import Fleet, Unit
+from topoil.schemas.fleet import Fleet, Unit, with_columns
 from topoil.schemas.inspections import CRITERIA, CriterionName, read_result
 from topoil.schemas.intake import Intake, unknown_unit
 from topoil.schemas.outputs import Severity
@@ -45,14 +52,52 @@ class Weather(BaseEvent):
     """Where it holds. Without one: everywhere."""
 
 
+def _some_columns(given: dict[str, Any]) -> dict[str, Any]:
+    """Check them as part of a row, and spell them as a row does."""
+    try:
+        row = with_columns(Unit(unit="any", rating_kva=1), {"unit": None} | given)
+    except ValidationError as error:
+        raise ValueError("; ".join(faults_of(error))) from None
+    return row.model_dump(mode="json", include=set(given))
+
+
 class FleetChange(BaseEvent):
-    """Adds or replaces units, or retires them. A unit keeps its state through either."""
+    """Adds, changes or retires units. A unit keeps its state through any of these."""
 
     type: Literal["fleet"] = "fleet"
     units: tuple[Unit, ...] = ()
     """Each unit's whole new row."""
+    update: tuple[Annotated[dict[str, Any], AfterValidator(_some_columns)], ...] = ()
+    """Each has a `unit` of the fleet, and only the columns that change. Null blanks one."""
     retire: tuple[Name, ...] = ()
     """Units that are no longer expected to report."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _update_as_a_switch(cls, given: Any) -> Any:
+        """`"update": true` says the same of the rows in `units`."""
+        if isinstance(given, dict) and isinstance(given.get("update"), bool):
+            rows = given.get("units", ())
+            return given | ({"units": (), "update": rows} if given["update"] else {"update": ()})
+        return given
+
+    @property
+    def needed_units(self) -> list[str]:
+        """Those that must be in the fleet already."""
+        added = {row.unit for row in self.units}
+        return [columns["unit"] for columns in self.update if columns["unit"] not in added]
+
+
+class Replacement(BaseEvent):
+    """A new transformer under the same id. It starts with no aging, findings or alerts."""
+
+    type: Literal["replace"] = "replace"
+    unit: Name
+    """The unit."""
+    by: Name | None = None
+    """Who says so."""
+    note: str | None = Field(None, max_length=1000)
+    """Why, or which transformers."""
 
 
 class Switching(BaseEvent):
@@ -245,6 +290,7 @@ class AlertAction(BaseEvent):
 Event = (
     Weather
     | FleetChange
+    | Replacement
     | Switching
     | Recalibration
     | SensorMark
@@ -259,6 +305,13 @@ Event = (
 EVENT: TypeAdapter[Event] = TypeAdapter(Annotated[Event, Field(discriminator="type")])
 
 
+def units_needed_by(event: Event) -> list[str]:
+    """The units that must be in the fleet for an event to be taken."""
+    if isinstance(event, FleetChange):
+        return event.needed_units
+    return [event.unit] if hasattr(event, "unit") else []
+
+
 def take_event(document: object, intake: Intake) -> Event:
     """Validate one decoded JSON event. Raises `ValueError` with every cause."""
     try:
@@ -270,7 +323,7 @@ def take_event(document: object, intake: Intake) -> Event:
     if faults := truths_as_numbers(document, event):
         raise ValueError("; ".join(faults))
     intake.time(event.time)
-    if unit := getattr(event, "unit", None):
+    for unit in units_needed_by(event):
         intake.unit(unit)
     if isinstance(event, Derating) and (
         fault := event.excess(intake.ratings_kva.get(event.unit, math.inf))

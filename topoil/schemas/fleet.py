@@ -69,3 +69,10 @@ class Unit(Contract):
 
 Fleet = Mapping[str, Unit]
 """Units by id."""
+
+
+def with_columns(row: Unit, columns: Mapping[str, object]) -> Unit:
+    """A row with some columns changed. `None` returns one to its default."""
+    blanked = {name for name in Unit.model_fields if columns.get(name, "") is None}
+    merged = row.model_dump(exclude_unset=True) | dict(columns)
+    return Unit.model_validate({name: merged[name] for name in merged if name not in blanked})

@@ -188,6 +188,8 @@ class UnitState(Output):
     """Who last corrected its aged hours."""
     aging_corrected_at: Time | None = None
     """When."""
+    replaced_at: Time | None = None
+    """When a `replace` event last gave it a new transformer."""
 
 
 class Rejected(Output):

@@ -16,7 +16,15 @@ from topoil.schemas.readings import Batch
 from topoil.schemas.times import NEVER, to_iso, to_ms
 
 TIME_COLUMNS = frozenset(
-    {"time", "raised_at", "valid_until", "opened_at", "sensors_marked_at", "aging_corrected_at"}
+    {
+        "time",
+        "raised_at",
+        "valid_until",
+        "opened_at",
+        "sensors_marked_at",
+        "aging_corrected_at",
+        "replaced_at",
+    }
 )
 """Columns whose integers are milliseconds since 1970, or `NEVER`."""
 

@@ -16,7 +16,7 @@ from topoil.processors.forecasts.processor import Forecasts
 from topoil.processors.restoration.processor import OutagesChanged
 from topoil.processors.thermal.processor import CalibrationLost, Thermal
 from topoil.schemas.charging import Plan, PlanRequest, ShareRequest, Shares
-from topoil.schemas.events import ChargingRequest, GenerationMix, Prices
+from topoil.schemas.events import ChargingRequest, GenerationMix, Prices, Replacement
 from topoil.schemas.readings import Records
 from topoil.schemas.snapshot import ALL_NETWORKS
 from topoil.schemas.tables import Job, Table
@@ -48,6 +48,7 @@ class Charging(Processor):
             OutagesChanged: self.sites.note_switching,
             LimitsChanged: self._follow_limits,
             CalibrationLost: self._forget_days,
+            Replacement: lambda event: self.bookings.replan(event.unit),
         }
 
     def answer_handlers(self) -> Mapping[type, Callable[[Any, Any], None]]:

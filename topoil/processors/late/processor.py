@@ -31,6 +31,7 @@ from topoil.processors.sensors.processor import Sensors
 from topoil.processors.thermal.processor import AgingCorrected, Thermal
 from topoil.processors.thermal.track import TRACK
 from topoil.processors.weather import WeatherLog
+from topoil.schemas.events import Replacement
 from topoil.schemas.readings import Records, Status
 from topoil.schemas.snapshot import ALL_NETWORKS
 from topoil.schemas.times import MINUTE_MS, NEVER, to_iso
@@ -71,8 +72,8 @@ class LateReadings(Processor):
         return np.asarray(self.tables["arrivals"]["lag_min"].astype(float) * MINUTE_MS, np.int64)
 
     def handlers(self) -> Mapping[type, Callable[[Any], None]]:
-        """A correction of aged hours."""
-        return {AgingCorrected: self._settle_past}
+        """A correction of aged hours, and a new transformer."""
+        return {AgingCorrected: self._settle_past, Replacement: self._disown_past}
 
     def on_fleet(self) -> None:
         """Make room for each unit."""
@@ -195,6 +196,10 @@ class LateReadings(Processor):
         [own_hours] = self.context.peer(Thermal).own_aged_hours(np.array([row]))
         starting_hours = self.context.roster.filed["starting_aged_hours"][row]
         self.tables["arrivals"]["aged_hours"][row] = starting_hours + own_hours
+
+    def _disown_past(self, event: Replacement) -> None:
+        """Whatever heat the old transformer's readings show is no news of the new one."""
+        self.tables["arrivals"]["over_ms"][self.context.roster.row_of[event.unit]] = event.time_ms
 
     def _undo(self, row: int, hole: Record) -> None:
         """Take a hole out of its unit's books, and put the model back at its start."""

@@ -55,6 +55,7 @@ class Restoration(Processor):
     layouts = {"bank": BANK}
     network_keys = ("switches", "totals")
     alert_kinds = (BANK_OFF,)
+    outlasts_transformer = True
     stored_settings = ("ranking",)
 
     def __init__(self, context: Context) -> None:

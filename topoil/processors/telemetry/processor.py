@@ -26,6 +26,7 @@ class Telemetry(Processor):
 
     layouts = {"contact": LINK}
     alert_kinds = (SILENT,)
+    outlasts_transformer = True
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)

@@ -23,7 +23,7 @@ from topoil.processors.thermal.history import HISTORY, fall_back, fall_back_grad
 from topoil.processors.thermal.response import GAIN, LOG_TAU, OFFSET, SHAPE
 from topoil.processors.thermal.track import TRACK, is_energised
 from topoil.schemas.alert_kinds import HOT_SPOT, TOP_OIL
-from topoil.schemas.events import AgingCorrection, Recalibration
+from topoil.schemas.events import AgingCorrection, Recalibration, Replacement
 from topoil.schemas.flags import Flag, flag_text
 from topoil.schemas.readings import Records
 from topoil.schemas.tables import spelled
@@ -57,6 +57,7 @@ class Thermal(Processor):
 
     layouts = {"track": TRACK, "model": MODEL, "history": HISTORY, "basis": _CONSTANTS}
     alert_kinds = (HOT_SPOT, TOP_OIL)
+    outlasts_transformer = True  # `_start_anew` keeps only when the unit was last heard.
     stored_settings = ("thermal", "learning")
 
     def __init__(self, context: Context) -> None:
@@ -114,8 +115,12 @@ class Thermal(Processor):
             self.unlearn(row, oil=True, gradient=False)
 
     def handlers(self) -> Mapping[type, Callable[[Any], None]]:
-        """A recalibration, and a correction of aged hours."""
-        return {Recalibration: self._recalibrate, AgingCorrection: self._correct_aging}
+        """A recalibration, a correction of aged hours, and a new transformer."""
+        return {
+            Recalibration: self._recalibrate,
+            AgingCorrection: self._correct_aging,
+            Replacement: self._start_anew,
+        }
 
     def on_fleet(self) -> None:
         """What is learned about a unit is relative to its nameplate, and goes when that changes."""
@@ -170,6 +175,16 @@ class Thermal(Processor):
 
     def _recalibrate(self, event: Recalibration) -> None:
         self._forget(np.array([self.context.roster.row_of[event.unit]]))
+
+    def _start_anew(self, event: Replacement) -> None:
+        """So a repeat of the old transformer's readings is late, and the unit can fall silent."""
+        rows, tracks = np.array([self.context.roster.row_of[event.unit]]), self.tables["track"]
+        heard = tracks[rows]
+        self.tables.forget(rows, "track")
+        for name in ("time_ms", "silent_from_ms", "usual_interval_min", "status"):
+            tracks[name][rows] = heard[name]
+        self.context.alerts.reset(self.alert_kinds, rows, event.time_ms)
+        self._forget(rows)
 
     def _forget(self, rows: Rows) -> None:
         self.tables.forget(rows, "model", "history")

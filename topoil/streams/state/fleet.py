@@ -7,9 +7,11 @@ from collections.abc import Iterable, Iterator, Mapping
 import orjson
 from pydantic import ValidationError
 
+from topoil.engine.fleet_changes import changed_rows, warn_of_losses
 from topoil.errors import StateError
 from topoil.schemas.base import Contract
-from topoil.schemas.events import FleetChange
+from topoil.schemas.charging import Modelled
+from topoil.schemas.events import FleetChange, Replacement
 from topoil.schemas.fleet import Fleet, Unit
 from topoil.schemas.packing import require_version
 from topoil.streams.kafka.follower import Follower, TopicRecreatedError
@@ -67,6 +69,14 @@ class Listing(Contract):
             fields["former_key"] = key_of(self.row)
         return self.model_copy(update={"row": row or self.row, "retired": row is None, **fields})
 
+    def refiled(self, row: Unit) -> Unit:
+        """Its row with the columns that a file changes. What events did to the others stands."""
+        if self.filed is not None and not self.retired:
+            changed = {name: value for name, value in row if value != getattr(self.filed, name)}
+            row = self.row.model_copy(update=changed)
+        warn_of_losses(self.row, row, "the fleet file's row")
+        return row
+
 
 def active_units(listings: Iterable[Listing]) -> dict[str, Unit]:
     """The fleet that some listings make."""
@@ -115,16 +125,21 @@ class SharedFleet:
             if listing is None:
                 changes.append(Listing(row=fleet[name], filed=row))
             elif listing.filed != row:
-                changes.append(listing.revised(row, filed=row))
+                changes.append(listing.revised(row and listing.refiled(row), filed=row))
         await self.publish({listing.row.unit: listing for listing in changes})
         return changes
 
-    async def apply_event(self, event: FleetChange, cause: CausingEvent) -> None:
+    async def apply_event(
+        self,
+        event: FleetChange | Replacement,
+        cause: CausingEvent,
+        modelled: Mapping[str, Modelled] | None = None,
+    ) -> None:
         """Publish an event's changes."""
         await self.catch_up()
         changes = {}
-        rows: dict[str, Unit | None] = {unit.unit: unit for unit in event.units}
-        for name, row in (rows | dict.fromkeys(event.retire)).items():
+        rows = changed_rows(event, active_units(self.listings.values()), modelled or {})
+        for name, row in rows.items():
             if (listing := self.listings.get(name)) is None:
                 if row is not None:
                     changes[name] = Listing(row=row, cause=cause)

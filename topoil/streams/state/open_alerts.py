@@ -1,6 +1,6 @@
 """Makes the topic of open alerts agree with state that was imported."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from contextlib import suppress
 
 from topoil.schemas.outputs import UNCONFIRMED, Alert
@@ -8,10 +8,17 @@ from topoil.streams.kafka.follower import Follower
 from topoil.streams.kafka.link import KafkaLink, Record
 
 
-async def replace_open_alerts(link: KafkaLink, alerts: Sequence[Alert]) -> None:
-    """Leave exactly these open. One that is there as grave and as sure keeps its last step."""
+async def replace_open_alerts(
+    link: KafkaLink, alerts: Sequence[Alert], units: Container[str] | None = None
+) -> None:
+    """Leave exactly these open, of all units or of some.
+
+    One that is there as grave and as sure keeps its last step.
+    """
     topic = link.topics.open_alerts
     found = await Follower(topic).values(link)
+    if units is not None:
+        found = {key: value for key, value in found.items() if _unit_of(value) in units}
     changes: dict[bytes, bytes | None] = dict.fromkeys(found)
     for alert in alerts:
         key = alert.id.encode()
@@ -20,6 +27,12 @@ async def replace_open_alerts(link: KafkaLink, alerts: Sequence[Alert]) -> None:
         else:
             changes[key] = alert.model_dump_json().encode()
     await link.write(Record(topic, key, value) for key, value in changes.items())
+
+
+def _unit_of(value: bytes) -> str:
+    with suppress(ValueError):
+        return Alert.model_validate_json(value).unit
+    return ""
 
 
 def _agrees(value: bytes | None, alert: Alert) -> bool:

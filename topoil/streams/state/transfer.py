@@ -77,10 +77,11 @@ def _in_one_layout(parts: list[Checkpoint]) -> list[Snapshot]:
     """Halfway through an upgrade, some partitions lack a table or a field that others have."""
     snapshots = [part.snapshot for part in parts]
     layouts = {snapshot.layout for snapshot in snapshots if snapshot.units}
-    return list(map(_in_todays_layout, parts)) if len(layouts) > 1 else snapshots
+    return list(map(in_todays_layout, parts)) if len(layouts) > 1 else snapshots
 
 
-def _in_todays_layout(checkpoint: Checkpoint) -> Snapshot:
+def in_todays_layout(checkpoint: Checkpoint) -> Snapshot:
+    """A checkpoint's state, with every table and field of this release."""
     ledger, snapshot = checkpoint.ledger, checkpoint.snapshot
     listings = [Listing(row=row) for row in ledger.members.fleet.values()]
     restored = FleetState(listings, snapshot, ledger.settings).engine().snapshot()
@@ -141,15 +142,21 @@ async def _spread(settings: Settings, state: FleetState, partitions: int, overwr
             await store.save(checkpoint.to_bytes(), offset + 1)
 
 
-async def _refuse_to_replace(link: KafkaLink, prefix: str, overwrite: bool) -> None:
+async def refuse_while_running(link: KafkaLink, prefix: str) -> None:
+    """Raise `InputError` if any worker runs."""
     # Heartbeats tell on every broker, and stop at once when a worker dies. Its seat does not.
     before = await link.bounds(link.topics.by_network, 0)
     await asyncio.sleep(_LISTEN_S)
     if (await link.bounds(link.topics.by_network, 0))[1] != before[1]:
         raise InputError(f"workers are running under the prefix {prefix!r}: stop them first")
+
+
+async def _refuse_to_replace(link: KafkaLink, prefix: str, overwrite: bool) -> None:
+    await refuse_while_running(link, prefix)
     if not overwrite:
         raise InputError(
-            f"there is already state under the prefix {prefix!r}: add --overwrite to replace it"
+            f"there is already state under the prefix {prefix!r}: add --overwrite to replace it, "
+            "or --merge to replace only the units in the file"
         )
 
 

@@ -28,6 +28,7 @@ from topoil.streams.worker.assignment import Assignment, Services
 from topoil.streams.worker.consumer import BatchConsumer, bursts
 from topoil.streams.worker.decoding import Decoding
 from topoil.streams.worker.directory import Directory
+from topoil.streams.worker.reloading import WorkerFiles, follow_files
 from topoil.streams.worker.solver import Solver
 from topoil.streams.worker.watch import WatchedSink, pulse
 
@@ -83,10 +84,27 @@ class WorkerApp(faust.App):
     async def hand_back(self, within_s: float) -> None:
         """Checkpoint, commit, and let go of every partition."""
         async with self._handing_back:
-            assignment, self._duties = self._duties, None
-            if assignment:
-                await assignment.close(within_s)
-            self._batches.forget()
+            await self._let_go(within_s)
+
+    async def take_up(self, fleet: Fleet, grids: Mapping[str, Grid] | None) -> None:
+        """Follow changed files. For new models, the same partitions are restored under them."""
+        services = self._services
+        await _publish_fleet(services.directory.fleet, fleet)
+        if grids is None:
+            return
+        async with self._handing_back:
+            had_duties = self._duties is not None
+            await self._let_go(services.settings.worker.session_timeout_s / 2)
+            await services.solver.take_models(grids)
+            if had_duties:
+                services.health.enter(_JOINING, Duty.JOINING)
+                self._duties = Assignment(services, self._batches, self.consumer.assignment())
+
+    async def _let_go(self, within_s: float) -> None:
+        assignment, self._duties = self._duties, None
+        if assignment:
+            await assignment.close(within_s)
+        self._batches.forget()
 
     @property
     def _batches(self) -> BatchConsumer:
@@ -113,19 +131,21 @@ class WorkerApp(faust.App):
         self._duties = Assignment(self._services, self._batches, self.consumer.assignment())
 
 
-def run_worker(settings: Settings, fleet: Fleet, grids: Mapping[str, Grid]) -> None:
+def run_worker(
+    settings: Settings, fleet: Fleet, grids: Mapping[str, Grid], files: WorkerFiles | None = None
+) -> None:
     """Work until SIGTERM or SIGINT. Any failure is raised, and no batch is skipped for it."""
     gc.freeze()
     health = WorkerHealth(settings.ops)
     with serving(settings.ops.listen, health) as url:
-        asyncio.run(_work(settings, fleet, grids, health, url))
+        asyncio.run(_work(settings, (fleet, grids), files, health, url))
     log.info("stopped", extra={"event": "stopped"})
 
 
 async def _work(
     settings: Settings,
-    fleet: Fleet,
-    grids: Mapping[str, Grid],
+    models: tuple[Fleet, Mapping[str, Grid]],
+    files: WorkerFiles | None,
     health: WorkerHealth,
     url: str | None,
 ) -> None:
@@ -139,7 +159,7 @@ async def _work(
     for number in STOP_SIGNALS:
         asyncio.get_running_loop().add_signal_handler(number, end)
     async with AsyncExitStack() as stack:
-        opening = _open_services(settings, fleet, grids, health, end)
+        opening = _open_services(settings, *models, health, end)
         starting = asyncio.create_task(stack.enter_async_context(opening))
         stopped = asyncio.create_task(ended.wait())
         await asyncio.wait([starting, stopped], return_when=asyncio.FIRST_COMPLETED)
@@ -151,7 +171,9 @@ async def _work(
         services = starting.result()
         if url:
             log.info("health and metrics at %s", url, extra={"event": "listening", "url": url})
-        await _serve(WorkerApp(services), health, ended)
+        app = WorkerApp(services)
+        following = follow_files(settings, files, app.take_up) if files else asyncio.sleep(0)
+        await _serve(app, health, ended, asyncio.create_task(following))
         if failures:
             raise failures[0]
 
@@ -186,17 +208,21 @@ async def _open_services(
         pulsing.cancel()
 
 
-async def _serve(app: WorkerApp, health: WorkerHealth, ended: asyncio.Event) -> None:
+async def _serve(
+    app: WorkerApp, health: WorkerHealth, ended: asyncio.Event, following: asyncio.Task[None]
+) -> None:
     health.enter(_JOINING, Duty.JOINING)
     starting = asyncio.ensure_future(app.start())
     try:
         while not ended.is_set():
             await asyncio.sleep(_WATCH_S)
-            if starting.done():
-                starting.result()
+            for task in (starting, following):
+                if task.done():
+                    task.result()
             if app.crash_reason:
                 raise app.crash_reason
     finally:
+        following.cancel()
         health.enter("stopping")
         await app.hand_back(_STOP_S)
         with suppress(TimeoutError):

@@ -110,13 +110,14 @@ class Assignment:
         engine_partitions(link.topics, counts)
         await self._fence.open(counts)
         grids = services.solver.grids
+        directory.modelled = models_of(grids)
         starts, owned = self._next_offsets, []
         for place in places:
             committed = await consumer.committed(place)
             starts[place] = committed or 0
             if place.topic == link.topics.by_network:
                 checkpoint, store = await recover(link, directory, place.partition, committed)
-                shard = Shard(place.partition, checkpoint, settings, models_of(grids))
+                shard = Shard(place.partition, checkpoint, settings, directory.modelled)
                 self._engines.add(shard, store)
                 starts[place] = checkpoint.ledger.next_offset
                 owned.append(place.partition)

@@ -1,10 +1,11 @@
 """Knows each unit's partition, and writes to the partitions' logs."""
 
 import asyncio
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
+from topoil.schemas.charging import Modelled
 from topoil.schemas.events import Event
 from topoil.streams.kafka.link import KafkaLink, Record
 from topoil.streams.state import entries
@@ -20,6 +21,8 @@ class Directory:
         self.partitions = partitions
         self.homes: dict[str, int] = {}
         """The partition of each unit that is not retired."""
+        self.modelled: Mapping[str, Modelled] = {}
+        """The networks whose models place their banks."""
         self.position = 0
         """How much of the fleet topic has been passed on."""
         self._link = link

@@ -17,7 +17,15 @@ from topoil.inputs.messages import Decoded, Decoder, take_events
 from topoil.inputs.objects import place, split_origin
 from topoil.ops import metrics
 from topoil.ops.flood import FloodAlarm
-from topoil.schemas.events import AlertAction, Derating, Event, FleetChange, Switching
+from topoil.schemas.events import (
+    AlertAction,
+    Derating,
+    Event,
+    FleetChange,
+    Replacement,
+    Switching,
+    units_needed_by,
+)
 from topoil.schemas.intake import Elements, Intake
 from topoil.schemas.outputs import Rejected
 from topoil.schemas.readings import Batch
@@ -127,17 +135,17 @@ class Router:
             self._flood.accepted(len(events))
             for index, event in enumerate(events):
                 origin = place(offset, index)
-                if isinstance(event, FleetChange):
+                if isinstance(event, AlertAction):
+                    actions.append(action_record(event, self._link.topics))
+                elif not isinstance(event, FleetChange):
+                    routed = RoutedEvent(source=source, origin=origin, event=_as_of_now(event))
+                    entries += [(home, routed) for home in directory.homes_of(event)]
+                if isinstance(event, FleetChange | Replacement):
                     await directory.send(entries)
                     entries = []
                     cause = CausingEvent(source=source, origin=origin, time_ms=event.time_ms)
-                    await directory.fleet.apply_event(event, cause)
+                    await directory.fleet.apply_event(event, cause, directory.modelled)
                     await directory.update()
-                elif isinstance(event, AlertAction):
-                    actions.append(action_record(event, self._link.topics))
-                else:
-                    routed = RoutedEvent(source=source, origin=origin, event=_as_of_now(event))
-                    entries += [(home, routed) for home in directory.homes_of(event)]
         await directory.send(entries)
         await self._link.write(actions)
         await self._reject(batch, refusals)
@@ -150,13 +158,17 @@ class Router:
         events, refusals = take_events(value, offset, intake)
         homes = self._directory.homes
         derated = {event.unit for event in events if isinstance(event, Derating)}
-        if not derated and all(event.unit in homes for event in events if hasattr(event, "unit")):
+        if not derated and all(
+            unit in homes for event in events for unit in units_needed_by(event)
+        ):
             return events, refusals
         await self._fleet_has_news()
         listings = self._directory.fleet.listings
         added = {u.unit: u for e in events if isinstance(e, FleetChange) for u in e.units}
         rows = {name: listings[name].row for name in derated if name in homes} | added
         ratings_kva = {name: row.rating_kva for name, row in rows.items()}
+        updates = (columns for e in events if isinstance(e, FleetChange) for columns in e.update)
+        ratings_kva |= {u["unit"]: u["rating_kva"] for u in updates if "rating_kva" in u}
         units = ChainMap(dict.fromkeys(added, 0), homes)
         return take_events(value, offset, replace(intake, units=units, ratings_kva=ratings_kva))
 

@@ -80,6 +80,13 @@ class Solver:
             request = Request(network, network, 0, "restart", Situation())
             self._warming = asyncio.create_task(self._attempt(request))
 
+    async def take_models(self, grids: Mapping[str, Grid]) -> None:
+        """Solve by other models from now on."""
+        async with self._turn:
+            await self.stop()
+            self.grids = grids
+        self.start()
+
     async def _spawn(self) -> None:
         if self._child is None:
             self._sent = set()
