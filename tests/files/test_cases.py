@@ -8,6 +8,10 @@ import pytest
 
 from tests.support.files import csv_rows, put
 from topoil.cli.main import main
+from topoil.files.formats.mixed import read_contents
+from topoil.files.formats.readings import ColumnChoices
+from topoil.inputs.documents import reading_documents
+from topoil.schemas.settings import Settings
 
 CASES = Path(__file__).parent / "cases"
 REPLAY = "replay --fleet fleet.csv --out out"
@@ -40,6 +44,12 @@ def test_amps_and_kilowatts(run, file, load_pu):
 def test_a_bad_value_is_dropped_and_flagged(run, case, file):
     summary = run(case, REPLAY, file)
     assert (summary["alerts"], summary["flagged"]) == (0, 1)
+
+
+def test_a_replay_says_when_it_cannot_use_amps(capsys):
+    put("unit,rating_kva\nT1,500\n", "fleet.csv")
+    assert main([*REPLAY.split(), str(CASES / "feeds/amps.csv")]) == 0
+    assert "give them a secondary_v" in capsys.readouterr().err
 
 
 def test_mva_is_read_and_is_never_taken_for_kva(run):
@@ -101,3 +111,12 @@ def test_several_files_are_one_history_and_each_map_applies_where_its_column_is(
     assert (column("file", "rejected"), column("line", "rejected")) == (["more.csv"], ["3"])
     assert "no column 'OT'" in run("mva", line, "--map", "top_oil_c=OT", code=2)
     assert "nearest is top_oil_c" in run("mva", line, "--map", "top_oll_c=LD", code=2)
+
+
+def test_several_files_are_given_out_for_publishing_in_order_of_time():
+    late = put("unit,time,load_pu\nT1,2025-05-12 11:00,1\n", "late.csv")
+    early = put("unit,time,top_oil_c\nT1,2025-05-12 10:00,50\nT1,then,50\n", "early.csv")
+    weather = put("type,time,ambient_c\nweather,2025-05-12 12:00,35\n", "weather.csv")
+    rejected, event, batch = read_contents([late, early, weather], Settings(), ColumnChoices())
+    assert (rejected.file, rejected.line, event.type) == ("early.csv", 3, "weather")
+    assert [row["time"][11:16] for row in reading_documents(batch)] == ["10:00", "11:00"]

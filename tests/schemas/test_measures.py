@@ -31,7 +31,12 @@ print(json.dumps([described, [row.get("tank_kpa") for row in reading_documents(b
 
 
 def test_a_new_field_is_one_row(tmp_path):
-    rows = ["unit,time,Press", "T1,2025-07-19,35", "T1,2025-07-20,", "T1,2025-07-21,burst"]
+    rows = [
+        "unit,time,load_pu,Press",
+        "T1,2025-07-19,1,35",
+        "T1,2025-07-20,1,",
+        "T1,2025-07-21,1,burst",
+    ]
     (tmp_path / "readings.csv").write_text("\n".join(rows))
     command = [sys.executable, "-c", WITH_ONE_MORE_ROW]
     printed = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout

@@ -56,6 +56,8 @@ def run(args: Namespace) -> int:
         warn(f"rejected {tally.events_rejected:,} of the events: see {args.out / 'rejected.csv'}")
     if tally.flagged:
         warn(f"{tally.flagged:,} of the readings had a bad field: see flags in thermal.csv")
+    if unrated := sum("unrated_amps" in alerts for alerts in replay.units["alerts"]):
+        warn(f"the load in amps of {unrated:,} of the units was not used: give them a secondary_v")
     if refused.count:
         warn(f"InfluxDB refused {refused.count:,} lines. The first: {refused.first_reason}")
     if args.json:

@@ -24,6 +24,8 @@ def table(headings, cells):
         ("Date;Hour;Minute", "2025-07-19;16;60"),
         ("Year;Month;Day;Hour", "2025;7;19;17"),
         ("Year;Month;Day;Time", "2025;7;19;17:00"),
+        ("Date;Time;AM/PM", "2025-07-19;5:00;PM"),
+        ("Date;Start Time;End Time", "2025-07-19;16:45;17:00"),
         ("Day;Time", "2025-07-19;17:00"),
         ("time;Hour;Day;Month;Year", f"{FIVE_PM};3;Saturday;7;2025"),
         ("time;Time Zone", "2025-07-19 13:00;EDT"),
@@ -85,6 +87,8 @@ def test_a_column_that_cannot_be_used_stops_the_run_until_it_is_ignored(heading,
         (f"unit,time,top_oil_c,Units\nT1,{FIVE_PM},150,degF\n", "gives the unit 'degF'"),
         ("unit,Date,Period,load_pu\nT1,2025-07-19,1,1\nT1,2025-07-19,2,2\n", "'Period' tells"),
         (f"unit,time,load_pu,quality\nT1,{FIVE_PM},1,0\nT2,{FIVE_PM},1,1\n", "0 or 1"),
+        (f"unit,time,load_pu,Valid\nT1,{FIVE_PM},3,0\n", "gives the quality '0'"),
+        (f"unit,time,kVA,Amps\nT1,{FIVE_PM},500,1\nT1,2025-07-20,500,2\n", "may be the rating"),
     ],
 )
 def test_a_file_that_would_be_misread_stops(content, cause):
@@ -103,6 +107,17 @@ def test_quality_as_historians_give_it(heading, good, bad):
 @pytest.mark.parametrize("headings", ["Ia;Ib;Ic", "Current L1 (A);Current L2 (A);Current L3 (A)"])
 def test_usual_headings_of_phase_currents(headings):
     assert values("load_amps", f"unit;time;{headings}\nT1;{FIVE_PM};1;2;3\n") == [[1, 2, 3]]
+
+
+@pytest.mark.parametrize("factor", [0.8, -80])
+def test_a_power_factor_gives_the_reactive_power(factor):
+    [kvar] = values("load_kvar", f"unit,time,kW,PF\nT1,{FIVE_PM},400,{factor}\n")
+    assert sum(kvar) == pytest.approx(300)
+
+
+def test_a_usual_heading_gives_way_to_a_plainer_one():
+    content = f"unit,time,Oil Temp (C),Top oil (C),Winding Temp (F)\nT1,{FIVE_PM},1,2,212\n"
+    assert (values("top_oil_c", content), values("hot_spot_c", content)) == ([2], [100])
 
 
 def test_json_may_wrap_its_rows():

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
 from topoil.errors import InputError
 from topoil.files.reader_warnings import note
@@ -14,6 +15,11 @@ from topoil.inputs.columns import Column
 from topoil.schemas.measures import LOAD, MEASURES
 from topoil.schemas.readings import Records
 
+POWER_FACTOR = "power_factor"
+"""A column that only a file can have."""
+
+_REAL, _REACTIVE = ("load_kw", "load_mw"), ("load_kvar", "load_mvar")
+_LARGEST = 1e300
 _LOADS = tuple(form.name for form in LOAD.forms)
 _HEAT = (*_LOADS, "top_oil_c", "hot_spot_")
 _STATES = ("status", "contact", "oil_level_pct")
@@ -22,6 +28,7 @@ _NAMES_NO_LOAD = re.compile(
     r"rat(ed|ing)|nameplate|size|capacity|limit|fan|pump|motor|tap|time|date"
 )
 _NAMES_NO_PART = re.compile(r"(row|record|seq)?(id|no|number|index)?|unnamed\d*")
+_NAMES_STEP = re.compile(r"interval|period|slot|halfhour")
 _OPC_DA_GOOD = "192"
 
 
@@ -79,6 +86,7 @@ def check_repeats(name: str, chunk: CleanBlock, rows: Records) -> None:
     for measure in MEASURES if len(first) else ():
         one, other = first[measure.name], second[measure.name]
         differ |= ((one < other) | (one > other)).reshape(len(first), -1).any(axis=1)
+    differ |= any(_NAMES_STEP.search(heading_key(heading)) for heading in chunk.unused)
     if 4 * differ.sum() <= len(rows):
         return
     pairs = list(
@@ -121,3 +129,45 @@ def qualities(
             f"{name}: its quality is 0 or 1, and either may be the good one: use words"
         )
     return {}
+
+
+def reactive_power(columns: Mapping[str, Column]) -> dict[str, Column]:
+    """The reactive power that a power factor, as a fraction or in percent, gives to a real one."""
+    if POWER_FACTOR not in columns or any(name.startswith(_REACTIVE) for name in columns):
+        return {}
+    factors = np.abs(_floats(columns[POWER_FACTOR]))
+    factors = np.where(factors > 1, factors / 100, factors)
+    factors[~((factors > 0) & (factors <= 1))] = np.nan
+    return {
+        name.replace("w", "var"): _floats(cells) * np.tan(np.arccos(factors))
+        for name, cells in columns.items()
+        if name.startswith(_REAL)
+    }
+
+
+def check_rating(name: str, columns: Mapping[str, Column]) -> None:
+    """Raises `InputError` if the kVA never changes while another load does. It is the nameplate."""
+    apparent = next((columns[key] for key in ("load_kva", "load_mva") if key in columns), None)
+    others = [cells for key, cells in columns.items() if key.startswith(("load_amps", *_REAL))]
+    if apparent is None or not others or "load_pct" in columns or "load_pu" in columns:
+        return
+    units = list(map(str, columns.get("unit", [""] * len(apparent))))
+
+    def changes(cells: Column) -> bool:
+        given = {pair for pair in zip(units, _floats(cells).tolist(), strict=True) if pair[1] > 0}
+        return len(given) > len({unit for unit, _ in given})
+
+    if (_floats(apparent) > 0).all() and not changes(apparent) and any(map(changes, others)):
+        raise InputError(
+            f"{name}: its kVA or MVA never changes while its other load does, so it may be the "
+            "rating: leave that column out with --map ignore=COLUMN"
+        )
+
+
+def _floats(cells: Column) -> NDArray[np.float64]:
+    if isinstance(cells, np.ndarray) and cells.dtype.kind == "f":
+        return np.where(np.isfinite(cells), cells, np.nan)
+    numbers = (
+        cell if isinstance(cell, int | float) and abs(cell) < _LARGEST else None for cell in cells
+    )
+    return np.array(list(numbers), float)

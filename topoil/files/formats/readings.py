@@ -11,10 +11,13 @@ from topoil.errors import InputError, TopoilError
 from topoil.files.formats.events import TYPE_KEY
 from topoil.files.formats.feeds import reader_of
 from topoil.files.formats.reading_columns import (
+    POWER_FACTOR,
     check_evidence,
     check_heat,
+    check_rating,
     check_repeats,
     qualities,
+    reactive_power,
 )
 from topoil.files.formats.time_order import TimeOrder
 from topoil.files.settings import nearest
@@ -35,6 +38,7 @@ _KINDS = dict.fromkeys(COLUMNS, CellKind.NUMBER) | {
     "time": CellKind.TIME,
     **dict.fromkeys(("status", "contacts", *CONTACT_COLUMNS), CellKind.TEXT),
     "quality": CellKind.ID,
+    POWER_FACTOR: CellKind.NUMBER,
 }
 _ALIASES = {
     **{
@@ -52,6 +56,11 @@ _ALIASES = {
     },
 }
 _FALLBACKS = {
+    **dict.fromkeys(("oil temp", "oil temperature", "OTI"), "top_oil_c"),
+    **dict.fromkeys(("winding temp", "winding temperature", "WTI"), "hot_spot_c"),
+    **dict.fromkeys(("PF", "cos phi", "power factor (%)"), POWER_FACTOR),
+    **dict.fromkeys(("PRD", "PRD alarm", "PRV", "PRV alarm"), "contact_pressure_relief"),
+    **dict.fromkeys(("low oil", "oil level alarm", "low oil level"), "contact_low_oil"),
     **{
         f"{word} {zone}": "time"
         for zone in ("utc", "gmt", *ZONE_OFFSETS, "local")
@@ -150,7 +159,10 @@ def _batches(
     for chunk in reader.chunks():
         fields.update(chunk.columns if chunk.lines else ())
         unused |= dict.fromkeys(chunk.unused)
-        columns = chunk.columns | qualities(name, chunk.columns, codes)
+        check_rating(name, chunk.columns)
+        columns = (
+            chunk.columns | qualities(name, chunk.columns, codes) | reactive_power(chunk.columns)
+        )
         yield _take(name, replace(chunk, columns=columns), constants, intake)
     if not fields:
         return

@@ -97,7 +97,7 @@ class TableLayout:
 
     @cached_property
     def _fallback_ranks(self) -> dict[str, int]:
-        keys = dict.fromkeys(map(heading_key, self.fallbacks))
+        keys = dict(pair for each in self.fallbacks.items() for pair in _spellings(*each))
         return {key: rank for rank, key in enumerate(keys, _DATE_RANK + 1)}
 
     def meaning_of(self, heading: str) -> Meaning | None:

@@ -22,7 +22,7 @@ _IN_CELLS = _SYMBOLS | {
     **dict.fromkeys(("f", "degf", "fahrenheit"), "f"),
 }
 _WORD = re.compile(r"[a-z]+|%")
-_NAMES_UNITS = re.compile(r".*(uom|units|unitofmeasure(ment)?)|.+(unit|scale)|egu|scale")
+_NAMES_UNITS = re.compile(r".*(uom|units|unitofmeasure(ment)?)|.+(unit|scale)|unitof.+|egu|scale")
 _NAMES_FACTOR = re.compile(r".*(multiplier|scalefactor|scalingfactor)|mult|scale|scaling")
 _NAMES_QUALITY = re.compile(r".*(quality|qualitycode|qualityflags?|validity)|q|qc|qual|(is)?valid")
 _NAMES_DOUBT = re.compile(r"(is)?(questionable|suspect|bad|invalid)")
@@ -44,7 +44,7 @@ def check_units(block: Block, places: Mapping[Meaning, int], layout: TableLayout
         heading = block.headings[place]
         named = [_SYMBOLS.get(word.replace("%", "pct")) for word in _WORD.findall(heading.lower())]
         below = texts_in(block.column(place)[:_ROWS_OF_UNITS])
-        said = [] if own in named else [heading] * any(named)
+        said = [] if own in named or heading_key(heading) == own else [heading] * any(named)
         said += [cell for cell in below if _SYMBOLS.get(heading_key(cell), own) != own]
         if said:
             raise ValueError(
@@ -106,7 +106,7 @@ def _doubting(key: str, cells: Callable[[], list[str]]) -> str | None:
         found = cells()
         if key == "q" and not all(cell.isdecimal() or cell.isalpha() for cell in found):
             return None  # It is reactive power.
-        zeros = [cell for cell in found if cell in _FALSE and len(found) > 1]
+        zeros = [cell for cell in found if cell in _FALSE and (found[1:] or "valid" in key)]
         return next(iter([c for c in found if quality_of(c) != Quality.GOOD] + zeros), None)
     if _MAY_NAME_QUALITY.fullmatch(key):
         words = filter(QUALITY_WORD.match, cells())

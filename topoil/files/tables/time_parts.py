@@ -19,7 +19,8 @@ Parts = Mapping[str, int]
 
 _WORDS = {
     "date": ("date", "day", "readdate", "readingdate", "tradedate", "operatingdate", "localdate"),
-    "clock": ("time", "timeofday", "clock", "hhmm", "localtime", "readtime", "intervalending"),
+    "clock": ("time", "timeofday", "clock", "hhmm", "localtime", "readtime", "endtime"),
+    "half": ("ampm", "meridiem"),
     "hour": ("hour", "hr", "hh", "he", "hourending", "hourend", "endhour", "hourofday"),
     "minute": ("minute", "minutes", "min"),
     "year": ("year", "yr"),
@@ -32,6 +33,7 @@ _OFFSET = re.compile(r"(?:utc|gmt)? ?([-+]?)(\d{1,2})(?::?([0-5]\d)|(\.\d+))?")
 _HAS_CLOCK = re.compile(r"\d:\d\d|\d{9}|^\d{5}[.,]\d*[1-9]|[ T]\d\d?\.\d\d")
 _MIDNIGHT = re.compile(r"[T ]0?0:00(?::00(?:\.0+)?)?(?:Z|\+00:00)?$")
 _HOURS_IN_DAY, _WIDEST_OFFSET_H = 24, 14
+_ONE_AM = 100  # in a column of times such as 1730
 
 
 def parts_of(block: Block, place: int | None, free: Mapping[str, int], *, bare: bool) -> Parts:
@@ -69,14 +71,25 @@ def joined_times(block: Block, parts: Parts) -> Column:
     days = block.column(parts["date"])
     if "year" in parts and "month" in parts:
         ymd = zip(block.column(parts["year"]), block.column(parts["month"]), days, strict=True)
-        days = ["-".join(str(cell).strip().removesuffix(".0") for cell in row) for row in ymd]
+        days = ["-".join(map(_digits, row)) for row in ymd]
     if "clock" in parts:
         days = list(map(with_day, days, block.column(parts["clock"])))
-    if "hour" not in parts:
-        return days
+    if "hour" in parts:
+        days = _at_hours(days, block, parts)
+    if "half" in parts:
+        days = [
+            f"{day} {half}" for day, half in zip(days, block.column(parts["half"]), strict=True)
+        ]
+    return days
+
+
+def _at_hours(days: Column, block: Block, parts: Parts) -> Column:
+    hours = block.column(parts["hour"])
+    if any((small_number(hour) or 0) >= _ONE_AM for hour in hours):
+        hours = [re.sub(r"^(\d\d)(\d\d)$", r"\1:\2", _digits(h).zfill(4)) for h in hours]
     minutes = block.column(parts["minute"]) if "minute" in parts else [0] * len(days)
     has_times = any(_HAS_CLOCK.search(_MIDNIGHT.sub("", str(day).strip())) for day in days)
-    return list(map(_at_hour, days, block.column(parts["hour"]), minutes, repeat(has_times)))
+    return list(map(_at_hour, days, hours, minutes, repeat(has_times)))
 
 
 def _at_hour(day: Any, hour: Any, minute: Any, has_times: bool) -> Any:
@@ -87,11 +100,13 @@ def _at_hour(day: Any, hour: Any, minute: Any, has_times: bool) -> Any:
     if CLOCK.fullmatch(text := str(hour).strip()):
         return with_day(date, text)
     hours, minutes = small_number(text.upper().removeprefix("HE").strip()), small_number(minute)
-    if hours is None or minutes is None or not 0 <= hours <= _HOURS_IN_DAY * 100:
+    if hours is None or minutes is None or not 0 <= hours <= _HOURS_IN_DAY:
         return f"{date} at hour {hour}"
-    if hours >= 100:  # as 1730
-        hours, minutes = divmod(hours, 100)
     return with_day(date, "{}:{:02}".format(*divmod(round(hours * 60 + minutes), 60)))
+
+
+def _digits(cell: object) -> str:
+    return str(cell).strip().removesuffix(".0")
 
 
 def _is_day_number(block: Block, place: int) -> bool:
