@@ -10,7 +10,6 @@ KELVIN_OFFSET = 273.0  # The standards' figure. With 273.15 their tables are not
 UPGRADED_REFERENCE_C = 110.0
 KRAFT_REFERENCE_C = 98.0
 KRAFT_DOUBLING_C = 6.0
-HOURS_A_YEAR = 8760
 
 # A panel of Simpson's rule spans tau * sqrt(_PANEL_C / distance left to move) for each state.
 # That keeps the integral within 0.2% in few panels: one, for most intervals.
@@ -22,7 +21,8 @@ _LOG_2 = math.log(2)
 def aging_factor(temperature_c: float, kraft: bool) -> float:
     """Hours of insulation life used in one hour at a hot-spot temperature θ, in °C.
 
-    Upgraded paper: exp(15000/383 - 15000/(θ + 273)). Kraft: 2^((θ - 98)/6).
+    Upgraded paper (IEEE C57.91): F = exp(15000/383 - 15000/(θ + 273)). Kraft (IEC 60076-7):
+    F = 2^((θ - 98)/6).
 
     >>> aging_factor(110.0, False), aging_factor(104.0, True)
     (1.0, 2.0)
@@ -35,7 +35,10 @@ def aging_factor(temperature_c: float, kraft: bool) -> float:
 
 @compiled
 def hot_spot_for_factor(factor: float, kraft: bool) -> float:
-    """The hot-spot temperature that ages paper at a given rate: `aging_factor`, inverted.
+    """The hot spot θ, in °C, that ages paper at the rate F: `aging_factor`, inverted.
+
+    Upgraded paper (dissertation 4.1.1): θ = 15000/(15000/383 - ln F) - 273. Kraft:
+    θ = 98 + 6 · log2 F.
 
     >>> round(hot_spot_for_factor(3, False), 2), hot_spot_for_factor(2, True)
     (121.05, 104.0)
@@ -48,7 +51,11 @@ def hot_spot_for_factor(factor: float, kraft: bool) -> float:
 
 @compiled
 def aged_hours(unit: Record, start: Heat, target: Heat, minutes: float) -> float:
-    """Hours of life used: ∫ factor dt, while the state moves from `start` toward `target`."""
+    """Hours of life used, ∫ F dt, in some minutes while the state moves from `start` to `target`.
+
+    IEEE C57.91 sums F · Δt. Integrating within the interval, by Simpson's rule, is topoil's own, so
+    that aging does not depend on how often a unit reports.
+    """
     kraft = unit["kraft"]
     heat, factor = start, aging_factor(hot_spot_c(start), kraft)
     aged_min = 0.0

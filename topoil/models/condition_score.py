@@ -44,7 +44,12 @@ _SUB_GRADES = 7
 
 
 def unit_reliability(reliabilities: Floats, weights: Floats) -> Floats:
-    """The series-parallel reduction, over the last axis."""
+    """A unit's reliability from its criteria's, which lie on the last axis (dissertation 3.1).
+
+    A criterion of reliability R and weight w counts as r = 1 - w · (1 - R). Those in parallel (‖)
+    give 1 - Π(1 - r), and those in series Πr. The unit's is
+    faults_seen · location · (experience ‖ the `_SERIES`). All are from 0 to 1.
+    """
     failing = weights * (1 - reliabilities)
 
     def parallel(*names: str) -> Any:
@@ -56,13 +61,17 @@ def unit_reliability(reliabilities: Floats, weights: Floats) -> Floats:
 
 
 def score_of(reliability: Floats, settings: ConditionSettings) -> Floats:
-    """From 0 at the worst unit reliability to 100 at the best."""
+    """100 · (R - worst) / (best - worst), held within 0 to 100 (dissertation 3.1.4)."""
     worst, best = settings.worst_reliability, settings.best_reliability
     return np.asarray(np.clip(100 * (reliability - worst) / (best - worst), 0, 100))
 
 
 def band_of(score: Floats, settings: ConditionSettings) -> NDArray[np.intp]:
-    """Each score's place in `BANDS`."""
+    """Each score's place in `BANDS`.
+
+    The four grades, and the seven equal sub-grades of defective, are the dissertation's (3.1.5).
+    The scores that part the grades are topoil's own.
+    """
     normal, defective, faulty = settings.grade_scores
     edges = [faulty, *np.linspace(defective, normal, _SUB_GRADES + 1)]
     return np.asarray(np.searchsorted(edges, score, side="right"))

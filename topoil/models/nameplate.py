@@ -72,7 +72,10 @@ THERMAL_FIELDS = ["rating_kva", *Constants._fields[:7], "k21", "oil_lags_ambient
 
 
 def constants_of(unit: Unit) -> Constants:
-    """A unit's own constants, and its cooling type's where it gives none."""
+    """A unit's own constants, and its cooling type's where it gives none.
+
+    The defaults are IEC 60076-7's. Outside the `iec` model the exponents are IEEE C57.91's.
+    """
     small = unit.cooling == "ONAN" and unit.rating_kva <= LARGEST_DISTRIBUTION_KVA
     defaults = _DISTRIBUTION if small else _BY_COOLING[unit.cooling]
     if unit.model != "iec":
@@ -84,10 +87,10 @@ def constants_of(unit: Unit) -> Constants:
 
 
 def limits(own_limit_c: float | None, warning_c: float, critical_c: float) -> tuple[float, float]:
-    """A unit's warning and critical limits.
+    """A unit's warning and critical limits, in °C. This rule is topoil's own.
 
-    A lower limit of its own lowers the critical one with it. A higher one leaves the critical
-    limit in place for as long as that is above it.
+    A lower limit of its own lowers the critical one with it: own + critical - warning. A higher one
+    leaves the critical limit in place for as long as that is above it.
 
     >>> limits(110, 120, 140), limits(130, 120, 140), limits(150, 120, 140)
     ((110, 130), (130, 140), (150, 170))
@@ -99,10 +102,11 @@ def limits(own_limit_c: float | None, warning_c: float, critical_c: float) -> tu
 
 
 def derate(plate: Record, rating_kva: float) -> None:
-    """Give a `NAMEPLATE` row the limits of a lower rating. This rule is topoil's own.
+    """Give a `NAMEPLATE` row the limits of a lower rating, in kVA. This rule is topoil's own.
 
-    The rating becomes the peak load. Each temperature limit falls by what the steady temperature
-    does, so the derated load has the margin that the rated load had.
+    K = rating / nameplate becomes the peak load. Each temperature limit falls by what the steady
+    temperature does from rated load to K, so the derated load has the margin that the rated load
+    had.
     """
     load_pu = rating_kva / plate["rating_kva"]
     oil_c = plate["top_oil_rise_c"] * (1 - oil_share(plate, load_pu))

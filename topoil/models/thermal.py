@@ -27,25 +27,25 @@ class Heat(NamedTuple):
 
 @compiled
 def hot_spot_c(heat: Heat) -> float:
-    """The hot-spot temperature of a state: top oil + winding rise - flow."""
+    """The hot spot of a state, in °C: top oil + winding rise - flow (IEC 60076-7)."""
     return heat.top_oil_c + heat.winding_c - heat.flow_c
 
 
 @compiled
 def losses_pu(unit: Record, load_pu: float) -> float:
-    """The losses at a load, over those at rated load: (K²R + 1) / (R + 1)."""
+    """The losses at a load, over those at rated load: (K²R + 1) / (R + 1) (IEEE C57.91)."""
     return float((load_pu * load_pu * unit["loss_ratio"] + 1) / (unit["loss_ratio"] + 1))
 
 
 @compiled
 def oil_share(unit: Record, load_pu: float) -> float:
-    """The steady top-oil rise at a load, over the rated one: losses^x."""
+    """The steady top-oil rise over the rated one: ((K²R + 1) / (R + 1))^x (IEEE C57.91)."""
     return math.pow(losses_pu(unit, load_pu), unit["oil_exponent"])
 
 
 @compiled
 def gradient_share(unit: Record, load_pu: float) -> float:
-    """The hot spot's steady rise over the oil at a load, over the rated one: K^y."""
+    """The hot spot's steady rise over the oil, over the rated one: K^y (IEEE C57.91)."""
     return math.pow(load_pu, unit["winding_exponent"])
 
 
@@ -65,20 +65,27 @@ def series_of_shares(
 
 @compiled
 def ultimate_oil_rise_c(unit: Record, load_pu: float) -> float:
-    """Top-oil rise over ambient after a long time at one load: the rated rise · losses^x."""
+    """The steady top-oil rise over ambient, in K: rated rise · `oil_share` (IEEE C57.91)."""
     return float(unit["top_oil_rise_c"] * oil_share(unit, load_pu))
 
 
 @compiled
 def load_for_oil_rise_pu(unit: Record, rise_c: float) -> float:
-    """The inverse of `ultimate_oil_rise_c`. Zero for a rise that the core alone exceeds."""
+    """The load that gives a steady top-oil rise in K: `ultimate_oil_rise_c`, inverted.
+
+    K = √(((rise / rated rise)^(1/x) · (R + 1) - 1) / R), or 0 for a rise that the core alone
+    exceeds.
+    """
     losses = math.pow(rise_c / unit["top_oil_rise_c"], 1 / unit["oil_exponent"])
     return math.sqrt(max(losses * (unit["loss_ratio"] + 1) - 1, 0.0) / unit["loss_ratio"])
 
 
 @compiled
 def with_rise(unit: Record, top_oil_c: float, rise_c: float) -> Heat:
-    """The steady state with a hot spot `rise_c` over its oil: k21 · rise - (k21 - 1) · rise."""
+    """The steady state whose hot spot is `rise_c` over its oil, in K.
+
+    IEC 60076-7 splits that rise in two: winding = k21 · rise, and flow = (k21 - 1) · rise.
+    """
     return Heat(top_oil_c, unit["k21"] * rise_c, (unit["k21"] - 1) * rise_c)
 
 
@@ -86,7 +93,12 @@ def with_rise(unit: Record, top_oil_c: float, rise_c: float) -> Heat:
 def steady(
     unit: Record, rms_load_pu: float, peak_load_pu: float, ambient_c: float, energised: bool
 ) -> Heat:
-    """The state after a long time. All phases heat the oil; the hottest sets the hot spot."""
+    """The state after a long time at one load and ambient (IEEE C57.91).
+
+    Top oil = ambient + `ultimate_oil_rise_c`, and the hot spot is over it by its rated rise · K^y.
+    It is topoil's own rule that the root mean square of the phases heats the oil, and that the
+    hottest phase sets the hot spot.
+    """
     if not energised:
         return Heat(ambient_c, 0.0, 0.0)
     rise_c = unit["hot_spot_rise_c"] * gradient_share(unit, peak_load_pu)
@@ -95,13 +107,20 @@ def steady(
 
 @compiled
 def toward(value: float, steady_value: float, left: float) -> float:
-    """One exact step of a lag: steady + (value - steady) · left, where left = exp(-time / tau)."""
+    """One exact step of a lag: steady + (value - steady) · left, in the value's own unit.
+
+    With left = exp(-t/τ), this is the exponential response of IEEE C57.91.
+    """
     return steady_value + (value - steady_value) * left
 
 
 @compiled
 def opening(unit: Record, previous: Heat, target: Heat, ambient_change_c: float) -> Heat:
-    """The state at the first instant of an interval, once what has no lag has moved."""
+    """The state at the first instant of an interval, once what has no lag has moved.
+
+    In Lee's model that is everything. In IEEE's the oil moves by the change in ambient, in K. In
+    IEC's nothing does.
+    """
     if unit["instant"]:
         return target
     if unit["oil_lags_ambient"]:
@@ -111,7 +130,11 @@ def opening(unit: Record, previous: Heat, target: Heat, ambient_change_c: float)
 
 @compiled
 def relax(unit: Record, start: Heat, target: Heat, minutes: float) -> Heat:
-    """The state some minutes on. The step is exact, so it is stable at any length."""
+    """The state some minutes on: each part goes `toward` its target with its own time constant.
+
+    IEC 60076-7 steps these equations by differences. This step is exact, so it is stable at any
+    length.
+    """
     return Heat(
         _approach(start.top_oil_c, target.top_oil_c, minutes / unit["oil_tau_min"]),
         _approach(start.winding_c, target.winding_c, minutes / unit["winding_tau_min"]),
@@ -121,7 +144,10 @@ def relax(unit: Record, start: Heat, target: Heat, minutes: float) -> Heat:
 
 @compiled
 def oil_target_c(unit: Record, start_c: float, end_c: float, minutes: float) -> float:
-    """The steady oil temperature that leads from `start_c` to a measured `end_c` in the time."""
+    """The steady oil temperature, in °C, that leads from `start_c` to `end_c` in some minutes.
+
+    It is `toward`, inverted: steady = start + (end - start) / (1 - exp(-t/τ)).
+    """
     return start_c - (end_c - start_c) / math.expm1(-minutes / unit["oil_tau_min"])
 
 

@@ -7,6 +7,10 @@ SECOND_MS = 1_000
 MINUTE_MS = 60_000
 HOUR_MS = 3_600_000
 DAY_MS = 86_400_000
+HOURS_A_YEAR = 8760
+"""Of a year in the standards' rates and lives."""
+DAYS_A_YEAR = 365.25
+"""Of a year of the calendar, for an age."""
 
 NEVER = -(2**62)
 """Stands for a time that has not happened. It is before every real one."""

@@ -10,6 +10,7 @@ from numpy.random import Generator
 
 from topoil.schemas.arrays import Floats, Indices
 from topoil.schemas.fleet import Fleet, Unit
+from topoil.schemas.times import DAYS_A_YEAR
 from topoil.simulation.chance import scatter
 
 BANKS_PER_NETWORK = 350
@@ -22,7 +23,6 @@ _OLDEST_YEARS = 55
 _KRAFT_FROM_YEARS = 44
 _KRAFT_LIMIT_C = 110
 _AGED_HOURS_PER_YEAR = 900
-_DAYS_PER_YEAR = 365.25
 _RATED_RISES_C = {"upgraded": (55, 25), "kraft": (45, 20)}  # top oil, and hot spot over it
 
 
@@ -103,6 +103,6 @@ def _nameplate(rating_kva: int, age_years: float, wear: float, today: date) -> d
         "oil_tau_min": 210 if large else 180,
         "winding_tau_min": 6 if large else 4,
         "hot_spot_limit_c": _KRAFT_LIMIT_C if paper == "kraft" else None,
-        "installed": today - timedelta(days=round(age_years * _DAYS_PER_YEAR)),
+        "installed": today - timedelta(days=round(age_years * DAYS_A_YEAR)),
         "aged_hours": round(age_years * _AGED_HOURS_PER_YEAR * wear),
     }

@@ -1,12 +1,12 @@
 """Finds a circuit's banks, its feeders, and the feeder that supplies each bank."""
 
-import math
 from collections import defaultdict, deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 from topoil.files.importers.circuit import ImportedCircuit, ImportedLine, ImportedTransformer
 from topoil.files.importers.simplify import attachments, other_end
+from topoil.models.three_phase import kva_per_ampere
 from topoil.schemas.network_faults import Graph
 
 _LOW_VOLTAGE_KV = 1.0
@@ -188,4 +188,4 @@ def _rating_a(
         circuit.assume("a feeder's rating is that of its first section", name)
         return head.rating_a
     circuit.assume("a feeder with no rated first section is rated for the sum of its banks", name)
-    return sum(bank.rating_kva for bank in banks) / (math.sqrt(3) * circuit.kv[head.buses[0]])
+    return sum(bank.rating_kva for bank in banks) / float(kva_per_ampere(circuit.kv[head.buses[0]]))

@@ -23,13 +23,18 @@ class Quadratic(NamedTuple):
     beta: float
 
     def vehicles(self, headroom_c: float) -> int:
-        """The most whole vehicles whose rise is within a headroom (equation 4.17)."""
+        """The largest whole n with gamma + alpha n² + beta n ≤ headroom, in K (equation 4.17)."""
         spare_c = max(headroom_c - self.gamma, 0)
         return int(2 * spare_c / (self.beta + math.sqrt(self.beta**2 + 4 * self.alpha * spare_c)))
 
 
 def quadratic(unit: Record, charger_kva: float) -> Quadratic:
-    """The closed form's coefficients. The dissertation takes a charger's kW as its kVA."""
+    """The closed form's coefficients, in K (dissertation 4.1.2).
+
+    With p the charger over the rating and R the loss ratio: gamma = rated oil rise / (R + 1)^0.8,
+    alpha = 0.8 · gamma · R · p², and beta = rated hot-spot rise · p. The dissertation takes a
+    charger's kW as its kVA.
+    """
     vehicle_pu, ratio = charger_kva / float(unit["rating_kva"]), float(unit["loss_ratio"])
     gamma = float(unit["top_oil_rise_c"]) / (ratio + 1) ** _OIL_EXPONENT
     alpha = _OIL_EXPONENT * gamma * ratio * vehicle_pu**2
@@ -37,7 +42,7 @@ def quadratic(unit: Record, charger_kva: float) -> Quadratic:
 
 
 def steady_headroom_c(unit: Record, load_pu: float, ambient_c: float, max_factor: float) -> float:
-    """How far the settled hot spot is below the one that gives an aging factor."""
+    """`hot_spot_for_factor` less the `steady` hot spot, in K (dissertation 4.1)."""
     limit_c = hot_spot_for_factor(max_factor, bool(unit["kraft"]))
     return float(limit_c - hot_spot_c(steady(unit, load_pu, load_pu, ambient_c, True)))
 
@@ -45,7 +50,7 @@ def steady_headroom_c(unit: Record, load_pu: float, ambient_c: float, max_factor
 def closed_form_vehicles(
     unit: Record, base_pu: float, ambient_c: float, max_factor: float, charger_kva: float
 ) -> int:
-    """The vehicles that the closed form allows on top of a steady base load."""
+    """The vehicles that the closed form allows in the `steady_headroom_c` of a base load."""
     headroom_c = steady_headroom_c(unit, base_pu, ambient_c, max_factor)
     return quadratic(unit, charger_kva).vehicles(headroom_c)
 
@@ -53,7 +58,11 @@ def closed_form_vehicles(
 def exact_vehicles(
     unit: Record, base_pu: float, ambient_c: float, max_factor: float, charger_kva: float
 ) -> int:
-    """The most vehicles that keep the settled hot spot of the total load within the limit."""
+    """The largest n that leaves a `steady_headroom_c` of 0 or more at the total load.
+
+    That load is base + n · charger / rating, per unit. This is topoil's own check on the closed
+    form.
+    """
 
     def excess_c(vehicles: int) -> float:
         load_pu = base_pu + vehicles * charger_kva / float(unit["rating_kva"])

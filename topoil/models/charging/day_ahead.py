@@ -6,12 +6,12 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from topoil.models.charging.integer_programme import EMISSIONS, PEAK, PRICE, QUEUE, Group, Programme
+from topoil.models.failure_rate import unavailability
 from topoil.schemas.arrays import Floats
 from topoil.schemas.charging import POWER_FACTOR, Plan, PlanRequest, Start, Unserved, departure_ms
 from topoil.schemas.settings.plan import PlanSettings
 from topoil.schemas.times import HOUR_MS, to_datetime, to_ms
 
-_HOURS_A_YEAR = 8760
 _ROUNDING = 1e-9
 
 
@@ -23,8 +23,13 @@ def plan_charging(
 ) -> Plan:
     """Serve as many sessions as fit, in the hours when the transformer is least likely to fail.
 
-    A charge starts on the hour and runs unbroken. Among like sessions the first to arrive is
-    served first. `queue_limits` has each hour's own limit, in place of `settings.max_queue`.
+    It minimises Σ h · N over the hours, where N vehicles charge and h is the relative failure rate,
+    within the limits on peak load, emissions, price and the queue (dissertation 4.1.2). It is
+    topoil's own rule that h doubles with each `hazard_doubling_pu` of base load, and that sessions
+    which do not fit are left unserved.
+
+    A charge starts on the hour and runs unbroken. Among like sessions the first to arrive is served
+    first. `queue_limits` has each hour's own limit, in place of `settings.max_queue`.
     """
     groups, unserved = _grouped(request, settings, charger_kw)
     hazard = _relative_hazard(request, settings)
@@ -52,7 +57,9 @@ def plan_charging(
         charging=tuple(map(int, charging)),
         sessions=tuple(sorted(starts, key=lambda start: (start.start, start.id))),
         unserved=tuple(unserved),
-        saidi=hazard @ charging * request.failure_rate / _HOURS_A_YEAR * settings.repair_hours,
+        saidi=float(
+            hazard @ charging * unavailability(request.failure_rate, settings.repair_hours)
+        ),
         dropped=tuple(dropped),
     )
 

@@ -25,6 +25,9 @@ class Limits(NamedTuple):
 def fill(limits: Limits, most_kw: Floats, weights: Floats) -> tuple[Floats, Indices]:
     """Raise all sites in proportion to weight until each is stopped. Gives kW, and what stopped it.
 
+    This is the textbook progressive filling, under slopes · kW ≤ room and kW ≤ most_kw. The reserve
+    for far sites is topoil's own.
+
     >>> limits = Limits(np.array([[1.0, 1, 1]]), np.array([100.0]), np.zeros((1, 3), bool), [0])
     >>> fill(limits, np.array([10.0, 500, 500]), np.array([1.0, 1, 2]))
     (array([10., 30., 60.]), array([-1,  0,  0]))

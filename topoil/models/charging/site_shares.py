@@ -30,9 +30,10 @@ _BACK_OFF = (1, 0.995, 0.98, 0.95, 0.9, 0.8, 0.6, 0.4, 0.2, 0.1)
 
 
 def share(flow: PowerFlow, request: ShareRequest, settings: CapSettings) -> Shares:
-    """Each site's cap, and the load that a switching has moved onto each bank.
+    """Each site's cap in kW, and the kVA that a switching has moved onto each bank.
 
-    When a flow does not converge, sites get their fallback.
+    The method is topoil's own: `fill`, under carried + slopes · kW ≤ limit for every bank, feeder
+    and main. When a flow does not converge, sites get their fallback.
     """
     grid, situation = flow.grid, request.situation
     reports, pickup_kva = situation.reports, {}

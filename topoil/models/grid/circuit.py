@@ -24,7 +24,10 @@ class NotConverged(TopoilError):  # noqa: N818
 
 
 def incidence(grid: Grid, branches: Indices) -> sparse.csr_array:
-    """[branch, bus]: turns bus voltages into the voltage across each series admittance."""
+    """[branch, bus]: turns bus voltages into the voltage across each series admittance.
+
+    That is V_start / ratio - V_end, per unit, as in the textbook π model of a branch.
+    """
     start, end, _, ratio, _ = grid.branches
     values = np.column_stack([1 / ratio[branches], np.full(len(branches), -1.0)])
     buses = np.column_stack([start[branches], end[branches]])
@@ -35,9 +38,10 @@ def incidence(grid: Grid, branches: Indices) -> sparse.csr_array:
 
 
 def ammeters(grid: Grid, branches: Indices) -> sparse.csr_array:
-    """[branch, bus]: turns bus voltages into a cable's current at its start.
+    """[branch, bus]: turns bus voltages into a cable's current at its start, in kVA at 1 per unit.
 
-    For a transformer it is the current out of its secondary.
+    I = y · (V_start / ratio - V_end) + j · charging · V_start, by the π model. For a transformer it
+    is the current out of its secondary.
     """
     meters = incidence(grid, branches)
     meters.data = meters.data * np.repeat(grid.branches.admittance[branches], 2)
@@ -78,6 +82,9 @@ class Topology:
 
 class Circuit:
     """Cases that differ from a topology by a few open banks, by the Woodbury identity.
+
+    (Y + PᵀAP)⁻¹ = Y⁻¹ - Y⁻¹Pᵀ · (1 + APY⁻¹Pᵀ)⁻¹A · PY⁻¹, where P is the `incidence` of what has
+    changed and A the admittances that are added, in kVA.
 
     Each open bank is an update of rank one. So is an anchor to ground in each island that the open
     banks cut off: it holds the island at zero volts, where the matrix would be singular.
@@ -135,7 +142,10 @@ class Circuit:
         return self.respond(self.grid.source_current[:, None].copy())
 
     def voltages(self, loads: Loads, tolerance_pu: float) -> Complexes:
-        """The AC solution, [bus, case]. The first case is solved first, to start the others."""
+        """The AC solution per unit, [bus, case]: V ← Y⁻¹ · (I - conj(S / V)) until it settles.
+
+        This is the textbook Z-bus iteration. The first case is solved first, to start the others.
+        """
         voltages = self.unloaded()
         currents = self._refine(voltages, loads, tolerance_pu)
         if len(self.restored) > 1:

@@ -34,7 +34,11 @@ class Contingencies:
 
 
 def screen(circuit: Circuit, currents: Complexes, feeders: Indices, depth: int) -> Contingencies:
-    """Take out every set of up to `depth` of these feeders. Loads inject `currents`, by bus."""
+    """Take out every set of up to `depth` of these feeders. Loads inject `currents`, by bus.
+
+    Each set solves Y · V = I with its feeders' banks open, and gives amperes and kVA. Raising the
+    currents by V_before / V_after, within `MAX_SAG`, is topoil's own estimate.
+    """
     grid = circuit.grid
     sets = [each for size in range(depth + 1) for each in combinations(feeders.tolist(), size)]
     out = np.zeros((len(sets), len(grid.feeders)), bool)

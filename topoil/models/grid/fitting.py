@@ -48,14 +48,20 @@ class Fit:
 def bank_shares(circuit: Circuit, banks: Indices, buses: Indices) -> Complexes:
     """[bank, bus]: the current that each bank takes up for a unit of current drawn at each bus.
 
-    The matrix is symmetric, so this takes one column for each bank, whatever the number of buses.
+    That is -`ammeters` · Y⁻¹, a pure number. Y is symmetric, so this takes one column for each
+    bank, whatever the number of buses.
     """
     at_buses = sparse.eye_array(len(circuit.grid.buses), format="csr")[buses]
     return circuit.transfer(-ammeters(circuit.grid, banks), at_buses)
 
 
 def fit_loads(circuit: Circuit, reported: Mapping[str, float], tolerance_pu: float) -> Fit:
-    """Fit to the reports of the banks that are in service. One that is not a load is left out."""
+    """Fit to the kVA that the banks in service report. A report that is not a load is left out.
+
+    The loads' scales move by CJᵀ · (JCJᵀ + e²)⁻¹ · (reported - modelled), the textbook linear
+    estimate. J has the slopes of the banks' loadings per unit, C the scales' covariance, and e is
+    `REPORT_ERROR`. Those two, and the rule for wild reports, are topoil's own.
+    """
     grid = circuit.grid
     kva = np.array([reported.get(bank, math.nan) for bank in grid.banks], float)
     banks = np.flatnonzero(np.isfinite(kva) & (kva >= 0) & circuit.carrying[: len(kva)])

@@ -42,7 +42,10 @@ class Islands:
         return live
 
     def dropped_kva(self, loads: Loads, restored: Indices) -> Floats:
-        """The load with no source in each of those cases. A bus that exports loses no load."""
+        """The load with no source in each of those cases: Σ|S| over the dead buses, in kVA.
+
+        It is topoil's own rule that a bus which exports loses no load.
+        """
         demand_kva = np.where(loads.real < 0, 0.0, np.abs(loads))
         return np.asarray(np.bincount(self.of_bus, demand_kva) @ ~self.live_with(restored), float)
 
@@ -50,7 +53,10 @@ class Islands:
 def after_burnout(
     grid: Grid, closed: Mask, loads: Loads, restored: Indices, main_a: Floats
 ) -> Floats:
-    """The kVA with no source in each case, once the mains above their rating are gone."""
+    """The kVA with no source in each case, once the mains whose amperes pass their rating are gone.
+
+    This is the load of Hardowar's equation 9.
+    """
     burned = main_a > grid.main_rating_a
     alike: dict[bytes, list[int]] = {}
     for case, mains in enumerate(burned):

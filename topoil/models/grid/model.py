@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from topoil.errors import InputError
+from topoil.models.three_phase import kva_per_ampere
 from topoil.schemas.arrays import Complexes, Floats, Indices, Mask
 from topoil.schemas.charging import Site
 from topoil.schemas.network import Cable, Network, Transformer
@@ -115,8 +116,8 @@ class Grid:
         return len(self.banks) + np.arange(len(self.mains))
 
     def base_a(self, branches: Indices) -> Floats:
-        """The amperes of one unit of current in each branch."""
-        return np.asarray(1 / (math.sqrt(3) * self.bus_kv[self.branches.end[branches]]))
+        """The amperes of one unit of current in each branch: 1 kVA / (√3 · kV)."""
+        return 1 / kva_per_ampere(self.bus_kv[self.branches.end[branches]])
 
     def locate(self, kind: str, ids: Iterable[str]) -> Indices:
         """The indices of banks, feeders, mains or buses. An unknown id is an `InputError`."""

@@ -47,7 +47,10 @@ class Sensitivity:
         return carried
 
     def tangent(self, loads: Loads, added: Floats) -> Tangent:
-        """The same, with its slopes there. Raises `NotConverged`."""
+        """The same, with its slopes there. Raises `NotConverged`.
+
+        They come from the nodal equations' derivative: Y · dV = conj(S · dV / V² - dS / V).
+        """
         total = self._total(loads, added)
         voltages = self._circuit.voltages(total, self._tolerance_pu)[:, 0]
         inverse = np.divide(1, voltages, np.zeros_like(voltages), where=voltages != 0)

@@ -50,7 +50,10 @@ class Assessment:
 
 
 def assess(flow: PowerFlow, situation: Situation, settings: RiskSettings) -> Assessment:
-    """Rank the situation's off banks. Raises `NotConverged`."""
+    """Rank the situation's off banks by T = risk - risk with that bank back, in customers.
+
+    That is Hardowar's equation 2. Raises `NotConverged`.
+    """
     index = RiskIndex(flow, situation, settings)
     grid, outages, off = index.grid, index.outages, sorted(situation.outages.banks)
     flows = flow.restorations(outages, index.loads, off)
@@ -87,6 +90,7 @@ def rank_mains(
 ) -> tuple[Benefit, ...]:
     """Rank the situation's open mains for repair, each as the `unit` of a benefit.
 
+    T = risk - risk with that main closed, in customers, as Hardowar's equation 2 has it for banks.
     Each main takes a power flow of its own. Raises `NotConverged`.
     """
     if not situation.outages.mains:

@@ -23,9 +23,13 @@ def collapse_probabilities(
 ) -> Floats:
     """For each feeder, the probability of collapse within the horizon if it fails now.
 
-    `sets` holds every set of failed feeders that the network survives, and so every subset of
-    each. `trips_per_h[set, feeder]` is ignored for a feeder in that set. A feeder that is in no
-    set collapses the network by itself.
+    This is d of Hardowar's equation 8. The paper does not say how to find it, so the chain is
+    topoil's own: d = exp(Q · horizon)[that feeder, collapse], where Q has the chain's rates an
+    hour.
+
+    `sets` holds every set of failed feeders that the network survives, and so every subset of each.
+    `trips_per_h[set, feeder]` is ignored for a feeder in that set. A feeder that is in no set
+    collapses the network by itself.
     """
     states = {frozenset(failed): state for state, failed in enumerate(sets)}
     rates = _transition_rates(states, np.minimum(trips_per_h, _MOST_TRIPS_PER_H), 1 / repair_h)

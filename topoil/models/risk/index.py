@@ -19,12 +19,16 @@ from topoil.schemas.settings.risk import RiskSettings
 
 
 def customers_in_collapse(customers: int, failure: Floats, collapse: Floats) -> Floats:
-    """Equations 5 to 8, from each unit's probabilities of failing and of a collapse after it."""
+    """Expected customers interrupted: NC · Σ failure · collapse (Hardowar's equations 5 to 8).
+
+    The sum is over banks for δ1 and over feeders for δ2. `failure` is each one's probability of
+    failing, and `collapse` that of the network's collapse after it.
+    """
     return np.asarray(customers * (failure * collapse).sum(axis=-1))
 
 
 def customers_cut_off(dropped_kva: Floats, kva_per_customer: float) -> Floats:
-    """Equation 9."""
+    """Customers interrupted: δ3 = kVA dropped / kVA per customer (Hardowar's equation 9)."""
     return dropped_kva / kva_per_customer
 
 
@@ -52,7 +56,10 @@ class RiskIndex:
         """d_k by feeder. A bank's failure trips its feeder, so this is also c_j of its banks."""
 
     def terms(self, outages: Outages, restored: Sequence[str], flows: Flows) -> Floats:
-        """The three terms [case, term]: with `outages`, then with each of `restored` back."""
+        """δ1, δ2 and δ3 in customers, [case, term]. Their sum is the risk (Hardowar's equation 3).
+
+        The first case has `outages`, and the others have each of `restored` back.
+        """
         grid = self.grid
         off = np.tile(self._off, (1 + len(restored), 1))
         off[1 + np.arange(len(restored)), grid.locate("bank", restored)] = False

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-HOURS_A_YEAR = 8760
+from topoil.schemas.times import HOURS_A_YEAR
 
 
 class ReliabilityBlock(NamedTuple):

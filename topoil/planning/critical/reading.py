@@ -8,11 +8,11 @@ from pydantic import Field, field_validator
 
 from topoil.engine.engine import Engine
 from topoil.models.failure_rate import GRADE_DETERIORATION, failure_rate, rate_curve
-from topoil.planning.critical.blocks import HOURS_A_YEAR
 from topoil.planning.critical.ranking import Part, SeriesSection, SupplyPath
 from topoil.planning.live import live_rows
 from topoil.planning.study import StudyFile
 from topoil.schemas.base import Contract, Name
+from topoil.schemas.times import HOURS_A_YEAR
 
 _MOST_FAILURES = 1000
 _Weight = Annotated[float, Field(ge=0, le=1e6)]

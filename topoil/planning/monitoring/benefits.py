@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from topoil.errors import InputError
-from topoil.models.failure_rate import RateCurve, failure_rate, rate_curve
+from topoil.models.failure_rate import RateCurve, failure_rate, rate_curve, unavailability
 from topoil.planning.monitoring import eens
 from topoil.planning.monitoring.curtailment import State, outage_states
 from topoil.planning.monitoring.grid import DcGrid
@@ -34,16 +34,16 @@ def assess(study: MonitoringStudy, grid: DcGrid, curve: RateCurve, place: str) -
     """`curve` is the transformers' failure rate. Raises `InputError` for a hopeless study."""
     terms = study.terms
     rate, repair_h = _failures(study, grid, curve)
-    unavailability = rate * repair_h / eens.HOURS_A_YEAR
-    _check(grid, unavailability, terms.outages, place)
+    out_share = unavailability(rate, repair_h)
+    _check(grid, out_share, terms.outages, place)
     states = outage_states(grid, terms.outages)
-    saved_mwh = eens.slopes_mwh(states, unavailability) * _spared(rate, repair_h, curve, terms)
+    saved_mwh = eens.slopes_mwh(states, out_share) * _spared(rate, repair_h, curve, terms)
     # An outage can relieve a bottleneck. That is no reason to leave a transformer to fail.
     benefits = zip(grid.elements, np.maximum(saved_mwh, 0).tolist(), strict=True)
     return Risk(
         states,
-        eens.probabilities(states, unavailability),
-        eens.energies_mwh(states, unavailability),
+        eens.probabilities(states, out_share),
+        eens.energies_mwh(states, out_share),
         {element.id: mwh for element, mwh in benefits if element.is_transformer},
     )
 
@@ -76,11 +76,11 @@ def _spared(rate: Floats, repair_h: Floats, curve: RateCurve, terms: MonitoringT
     """A transformer's unavailability when it is left to wear, less that when it is monitored."""
     worn = np.maximum(rate, failure_rate(terms.unmonitored_deterioration, curve))
     monitored = np.maximum(rate * (1 - terms.failure_cut), failure_rate(0, curve))
-    return np.asarray((worn - monitored * (1 - terms.repair_cut)) * repair_h / eens.HOURS_A_YEAR)
+    return unavailability(worn - monitored * (1 - terms.repair_cut), repair_h)
 
 
-def _check(grid: DcGrid, unavailability: Floats, most_out: int, place: str) -> None:
-    if never := [grid.elements[at].id for at in np.flatnonzero(unavailability >= 1)]:
+def _check(grid: DcGrid, out_share: Floats, most_out: int, place: str) -> None:
+    if never := [grid.elements[at].id for at in np.flatnonzero(out_share >= 1)]:
         raise InputError(f"{place}: the repairs of {some(never)} would take more than all the year")
     if (count := math.comb(len(grid.elements), most_out)) > _MOST_STATES:
         raise InputError(

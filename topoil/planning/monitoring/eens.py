@@ -7,8 +7,7 @@ import numpy as np
 
 from topoil.planning.monitoring.curtailment import State
 from topoil.schemas.arrays import Floats
-
-HOURS_A_YEAR = 8760
+from topoil.schemas.times import HOURS_A_YEAR
 
 
 def probabilities(states: Sequence[State], unavailability: Floats) -> Floats:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from topoil.models.three_phase import kva_per_ampere
 from topoil.schemas.arrays import Floats, Indices
 from topoil.schemas.network import Network
 
@@ -87,7 +88,7 @@ def _branches(network: Network) -> Iterator[_Branch]:
             feeder_a = head_a.get(cable.id, math.inf) if kind == "section" else math.inf
             rating_a, cable_kv = min(cable.rating_a or math.inf, feeder_a), kv[cable.from_bus]
             impedance_pu = math.hypot(cable.r_ohm, cable.x_ohm) / cable_kv**2
-            mva = math.sqrt(3) * cable_kv * rating_a / _KILO
+            mva = float(kva_per_ampere(cable_kv)) * rating_a / _KILO
             yield _Branch((kind, cable.id), (cable.from_bus, cable.to_bus), impedance_pu, mva)
     for each in (*network.transformers, *(bank for bank in network.banks if not bank.off)):
         mva, buses = each.rating_kva / _KILO, (each.primary_bus, each.secondary_bus)

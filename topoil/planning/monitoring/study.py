@@ -20,8 +20,8 @@ from topoil.planning.phrases import listed
 from topoil.planning.study import StudyFile
 from topoil.schemas.fleet import Fleet
 from topoil.schemas.network import Network
+from topoil.schemas.times import DAYS_A_YEAR
 
-_DAYS_A_YEAR = 365.25
 _MOST_NAMED = 6
 
 
@@ -149,7 +149,7 @@ def _faults(rows: list[CandidateTransformer], in_grid: list[str] | None) -> list
 def _levels(row: CandidateTransformer, fleet: Fleet, day: date) -> dict[str, str | None]:
     unit, years = fleet.get(row.unit), row.service_years
     if years is None and (installed := row.installed or (unit.installed if unit else None)):
-        years = (day - installed).days / _DAYS_A_YEAR
+        years = (day - installed).days / DAYS_A_YEAR
     return {
         "cooling": row.cooling or (unit.cooling if unit else None),
         "service_time": None if years is None else service_level(years),

@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from topoil.engine.roster import Roster
 from topoil.engine.state import OwnTables
-from topoil.models.aging import HOURS_A_YEAR
 from topoil.models.condition_score import PLACE, score_of, unit_reliability
 from topoil.models.failure_rate import (
     GRADE_DETERIORATION,
@@ -15,18 +14,18 @@ from topoil.models.failure_rate import (
     failure_rate,
     rate_curve,
 )
-from topoil.models.weibull import reliability
+from topoil.models.weibull import reliability, value_at
 from topoil.processors.condition.evidence import smooth
 from topoil.schemas.arrays import Floats
 from topoil.schemas.events import Inspection
 from topoil.schemas.inspections import BACKGROUND, CRITERIA, read_result
 from topoil.schemas.readings import Records
 from topoil.schemas.settings.condition import ConditionSettings
-from topoil.schemas.times import HOUR_MS, NEVER
+from topoil.schemas.times import DAY_MS, DAYS_A_YEAR, HOURS_A_YEAR, NEVER
 
 CAN_FAIL = np.array([name not in BACKGROUND for name in CRITERIA])
 
-_YEAR_MS = 365.25 * 24 * HOUR_MS
+_YEAR_MS = DAYS_A_YEAR * DAY_MS
 _FORGOTTEN = 0.25  # the certainty under which a good result is shown as assumed again
 _RESULT = ("time_ms", "value", "direct")
 _AGE = PLACE["age"]
@@ -60,8 +59,8 @@ class ConditionModel:
         self._scales, self._shapes = np.array(list(curves.values())).T.copy()
         self._best, self._assumed = np.array([(c.best, c.assumed) for c in CRITERIA.values()]).T
         self._rates = rate_curve(*settings.failure_rates)
-        spent = (-np.log(settings.failed_below)) ** (1 / self._shapes[_AGE])
-        self.spent_hours = float(self._scales[_AGE] * spent * HOURS_A_YEAR)
+        spent_years = value_at(settings.failed_below, self._scales[_AGE], self._shapes[_AGE])
+        self.spent_hours = spent_years * HOURS_A_YEAR
         """The aged hours at which the insulation's age has failed."""
 
     def follow(self, samples: Records) -> None:

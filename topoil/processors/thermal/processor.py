@@ -12,7 +12,6 @@ from topoil.engine.context import Context
 from topoil.engine.latches import Timing
 from topoil.engine.processor import Columns, Processor, Rows
 from topoil.engine.state import Layout
-from topoil.models.aging import HOURS_A_YEAR
 from topoil.models.nameplate import THERMAL_FIELDS
 from topoil.models.thermal import steady
 from topoil.processors.corrections import Signatures
@@ -26,6 +25,7 @@ from topoil.schemas.events import AgingCorrection, Recalibration
 from topoil.schemas.flags import Flag, flag_text
 from topoil.schemas.readings import Records
 from topoil.schemas.tables import spelled
+from topoil.schemas.times import HOURS_A_YEAR
 
 _PLAIN_EXCESS_C = 10.0  # A temperature this far over its limit alerts without delay.
 _MODEL_AGAINST_SENSOR = (
