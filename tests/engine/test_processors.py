@@ -16,9 +16,10 @@ from topoil.processors.assembly import PROCESSORS
 from topoil.processors.first_stage import ReadingLoop
 from topoil.processors.restoration.processor import Restoration
 from topoil.processors.thermal.processor import Thermal
-from topoil.schemas.alert_kinds import ALERT_KINDS
+from topoil.schemas.alert_kinds import ALERT_KINDS, AlertKind
 from topoil.schemas.events import AlertAction, Event, FleetChange
 from topoil.schemas.fleet import Unit
+from topoil.schemas.ranking import Request
 from topoil.schemas.settings import Settings
 
 
@@ -59,12 +60,28 @@ def test_only_the_first_stage_takes_tables_from_the_shared_state():
     assert [path.name for path in paths if takes_a_table(path)] == ["first_stage.py"]
 
 
-def test_two_processors_cannot_declare_one_table():
-    class Twin(Processor):
-        layouts = {"track": Thermal.layouts["track"]}
+@pytest.mark.parametrize(
+    ("declared", "clash"),
+    [
+        ({"layouts": {"track": Thermal.layouts["track"]}}, "the table 'track'"),
+        ({"alert_kinds": (AlertKind("silent", "Hushed"),)}, "the table 'alert.silent'"),
+        ({"network_keys": ("weather",)}, "the key 'weather'"),
+        ({"answer_handlers": lambda _: {Request: print}}, "the answer to .*Request"),
+        ({"columns": lambda _, rows: {"hot_spot_c": rows * 0.0}}, "the column 'hot_spot_c'"),
+    ],
+)
+def test_no_processor_can_take_the_place_of_another(declared, clash):
+    with pytest.raises(ValueError, match=f"two processors declare {clash}"):
+        engine_with(type("Twin", (Processor,), declared)).summary()
 
-    with pytest.raises(ValueError, match="two processors declare the table 'track'"):
-        engine_with(Twin)
+
+def test_a_pause_that_would_never_end_is_an_error():
+    class Stubborn(Processor):
+        def pause_before(self, readings, rows):
+            return 0
+
+    with pytest.raises(RuntimeError, match="pause twice before one reading"):
+        engine_with(Stubborn).step(batch_of([reading(0, load_pu=0.5)]))
 
 
 def test_at_a_pause_every_processor_has_had_just_what_came_before():

@@ -4,7 +4,7 @@ It is deterministic, knows only the time that its input carries, and knows no pr
 The worker, `replay` and the Python API all drive this one class.
 """
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from itertools import repeat
 from typing import TypeVar
 
@@ -28,6 +28,8 @@ from topoil.schemas.tables import Answer, Job, Outputs, Table
 from topoil.schemas.times import NEVER
 
 _P = TypeVar("_P", bound=Processor)
+_K = TypeVar("_K")
+_V = TypeVar("_V")
 _STRAY = -1
 
 
@@ -43,7 +45,12 @@ class Engine:
         modelled: Mapping[str, Modelled],
     ) -> None:
         kinds = [kind for each in processors for kind in each.alert_kinds]
-        state = UnitTables.joining([*(each.layouts for each in processors), latch_layouts(kinds)])
+        layouts = [each.layouts for each in processors]
+        layouts += [latch_layouts(each.alert_kinds) for each in processors]
+        state = UnitTables(_without_clashes("the table", layouts))
+        self._network_keys = _without_clashes(
+            "the key", (dict.fromkeys(each.network_keys) for each in processors)
+        )
         roster = Roster(state, settings.alerts)
         self._state, self._roster = state, roster
         self._alerts = AlertBook(kinds, state, roster)
@@ -52,11 +59,9 @@ class Engine:
         context.enrol(self, [(FleetChange, self._change_fleet)])
         for processor in self._processors:
             context.enrol(processor, processor.handlers().items())
-        self._answer_handlers = {
-            job: handler
-            for processor in self._processors
-            for job, handler in processor.answer_handlers().items()
-        }
+        self._answer_handlers = _without_clashes(
+            "the answer to", (each.answer_handlers() for each in self._processors)
+        )
         self._first_stage = first_stage(context)
         self._ticked_ms = NEVER
         self.set_fleet(fleet)
@@ -86,11 +91,13 @@ class Engine:
         if (stray := rows == _STRAY).any():
             self._context.outputs.strays = batch.take(stray)
             readings, rows = readings[~stray], rows[~stray]
-        readings = np.ascontiguousarray(readings)
+        readings, has_paused = np.ascontiguousarray(readings), False
         while (end := self._next_pause(readings, rows)) < len(rows):
             if end:
                 self._follow(readings[:end], rows[:end])
-            readings, rows = readings[end:], rows[end:]
+            elif has_paused:
+                raise RuntimeError("a processor has asked to pause twice before one reading")
+            readings, rows, has_paused = readings[end:], rows[end:], True
             for processor in self._processors:
                 processor.on_pause(readings[0], int(rows[0]))
         self._follow(readings, rows)
@@ -139,9 +146,10 @@ class Engine:
         row_of = self._roster.row_of
         wanted = row_of if units is None else units
         rows = np.array([row_of[unit] for unit in wanted if unit in row_of], int)
-        columns = {**self._roster.columns(rows), "alerts": self._alerts.column(rows)}
-        for processor in self._processors:
-            columns |= processor.columns(rows)
+        own = {**self._roster.columns(rows), "alerts": self._alerts.column(rows)}
+        columns = _without_clashes(
+            "the column", [own, *(each.columns(rows) for each in self._processors)]
+        )
         published = {name: columns[name] for name in UnitState.model_fields if name in columns}
         return Table("units", ("unit", "network"), published | columns)
 
@@ -165,8 +173,7 @@ class Engine:
     def restore(self, snapshot: Snapshot) -> None:
         """Replace the state of the units and networks that `snapshot` holds."""
         tables = self._state.conform(snapshot)
-        known = {key for processor in self._processors for key in processor.network_keys}
-        if unknown := sorted(set().union(*snapshot.networks.values()) - known):
+        if unknown := sorted(set().union(*snapshot.networks.values()) - set(self._network_keys)):
             raise later_release("the state", f"the part {unknown[0]!r} of a network")
         self._state.write(self._make_room(snapshot), tables)
         self._state.replace_notes(snapshot.units, snapshot.notes)
@@ -242,3 +249,13 @@ class Engine:
         if len(self._state.units) > len(self._roster.units):
             self._roster.set_fleet(self.fleet)
         return rows
+
+
+def _without_clashes(what: str, parts: Iterable[Mapping[_K, _V]]) -> dict[_K, _V]:
+    """Join what the processors declare, so that none can take another's place unnoticed."""
+    joined: dict[_K, _V] = {}
+    for part in parts:
+        if clashes := [name for name in part if name in joined]:
+            raise ValueError(f"two processors declare {what} {clashes[0]!r}")
+        joined |= part
+    return joined

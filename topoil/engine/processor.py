@@ -58,7 +58,7 @@ class Processor:
         """The index of the first reading that `on_pause` must come before, or else their number.
 
         This changes nothing. It lets a processor act at an exact moment within a batch, so that no
-        result depends on where batches begin.
+        result depends on where batches begin. After `on_pause` it must let that reading pass.
         """
         return len(rows)
 

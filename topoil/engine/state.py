@@ -1,6 +1,5 @@
 """State as arrays: named tables that each have a row for every unit."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from enum import Enum, auto
 from typing import Any
@@ -71,14 +70,6 @@ class UnitTables(Mapping[str, Records]):
 
     def __len__(self) -> int:
         return len(self._tables)
-
-    @classmethod
-    def joining(cls, declared: Sequence[Mapping[str, Layout]]) -> "UnitTables":
-        """The tables that several owners declare. No two may have one name."""
-        names = Counter(name for layouts in declared for name in layouts)
-        if shared := [name for name, count in names.items() if count > 1]:
-            raise ValueError(f"two processors declare the table {shared[0]!r}")
-        return cls({name: layout for layouts in declared for name, layout in layouts.items()})
 
     def replace_notes(self, units: Iterable[str], notes: Mapping[str, dict[str, Any]]) -> None:
         """Drop the notes on some units, and take others."""
