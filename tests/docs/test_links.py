@@ -37,7 +37,8 @@ def broken_links(page):
 
 
 def test_no_link_is_broken():
-    assert [(page.name, link) for page in PAGES for link in broken_links(page)] == []
+    pages = [*PAGES, ROOT / "CONTRIBUTING.md"]
+    assert [(page.name, link) for page in pages for link in broken_links(page)] == []
 
 
 def test_a_broken_link_is_found(tmp_path):

@@ -2,9 +2,13 @@ import json
 import subprocess
 import sys
 
+import numpy as np
+
 from docs.generate import MESSAGES, messages_page
 from tests.support.engine import reading, thermal
+from topoil.schemas.flags import Flag
 from topoil.schemas.measures import MEASURES
+from topoil.schemas.readings import READING
 from topoil.schemas.settings import Settings
 
 WITH_ONE_MORE_ROW = """
@@ -45,6 +49,12 @@ def test_a_value_within_its_bounds_is_stored_in_its_column():
         for bound in measure.bounds(Settings().sensors):
             [row] = thermal([reading(0, **{measure.forms[0].name: bound * scale})]).itertuples()
             assert getattr(row, column) == bound * scale, measure.name
+
+
+def test_each_flag_is_a_bit_of_its_own_that_a_reading_has_room_for():
+    bits = [flag.value for flag in Flag.__members__.values()]
+    assert sorted(bits) == [1 << place for place in range(len(bits))]
+    assert max(bits) <= np.iinfo(READING["flags"]).max
 
 
 def test_the_manual_lists_the_measures():
