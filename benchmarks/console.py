@@ -20,11 +20,11 @@ from typing import Any
 import orjson
 
 from benchmarks.harness import machine, print_table, side_by_side
+from benchmarks.monitor_inputs import fleet_rows, step_inputs
+from topoil import Monitor
 from topoil.files.formats.networks import write_network
 from topoil.ops.tether import tethered
-from topoil.processors.assembly import build_engine
 from topoil.schemas.settings import Settings
-from topoil.schemas.tables import records
 from topoil.simulation import Simulator, paper_network
 from topoil.streams.kafka.clients import producer, using
 from topoil.streams.kafka.embedded import embedded_broker
@@ -83,9 +83,9 @@ def main() -> None:
 
 def _states() -> list[_State]:
     simulator = Simulator(units=UNITS, faults=False)
-    engine = build_engine(simulator.fleet, Settings())
-    engine.step(simulator.advance()[1])
-    states = records(engine.summary(list(simulator.fleet)))
+    readings, events = step_inputs(*simulator.advance())
+    units = Monitor(fleet_rows(simulator)).step(readings, events=events).units
+    states = orjson.loads(units.to_json(orient="records", date_format="iso", double_precision=15))
     return [state | {"unit": f"U {at:05}"} for at, state in enumerate(states)]
 
 
