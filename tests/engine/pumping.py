@@ -15,7 +15,7 @@ from topoil.schemas.readings import Records, Status
 from topoil.schemas.tables import Table
 from topoil.schemas.times import DAY_MS, NEVER
 
-PUMPING = AlertKind("pumping", "Protector opening too often")
+PUMPING = AlertKind("pumping", "Protector opening too often", unit="a day")
 _MOST_A_DAY = 3.0
 _TIMING = Timing(deadband=1, raise_delay_min=0, clear_delay_min=0)
 _PROTECTOR = Layout(

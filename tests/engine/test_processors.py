@@ -33,6 +33,14 @@ def test_an_event_that_nothing_handles_is_an_error():
         engine_of().apply(AlertAction(time=at(0), alert="a", action="acknowledge", by="desk"))
 
 
+def test_a_replay_sets_an_operators_action_aside_and_goes_on():
+    action = {"type": "alert_action", "time": at(0), "alert": "a", "action": "acknowledge"}
+    monitor = topoil.Monitor([{"unit": "T1", "rating_kva": 500}])
+    results = monitor.step([reading(1, load_pu=0.5)], events=[action | {"by": "desk"}])
+    assert len(results.thermal) == 1
+    assert "is for a live incident" in results.rejected["reason"].item()
+
+
 def test_every_other_event_and_every_kind_of_alert_has_a_processor():
     engine = engine_of()
     handled = {kind for each in PROCESSORS for kind in engine.processor(each).handlers()}

@@ -18,7 +18,7 @@ from topoil.models.grid import PowerFlow
 from topoil.processors.assembly import build_engine
 from topoil.processors.solving import elements_of, models_of, solve
 from topoil.schemas.charging import Site
-from topoil.schemas.events import Event
+from topoil.schemas.events import AlertAction, Event
 from topoil.schemas.fleet import Unit
 from topoil.schemas.intake import Intake
 from topoil.schemas.settings import Settings
@@ -102,7 +102,8 @@ class Pipeline:
             events, refusals = take_events(message, 0, self.intake)
             for event in events:
                 assert decode(encode(RoutedEvent(source=0, origin=0, event=event))).event == event
-                self.publish(self.engine.apply(event))
+                if not isinstance(event, AlertAction):  # which the router keeps from the engines
+                    self.publish(self.engine.apply(event))
         reasons = [(split_origin(origin)[1], reason) for origin, reason in refusals]
         for rejected in reject_message(message, reasons, "fuzz", at(0), partition=0, offset=0):
             assert json.loads(rejected_record(rejected)[1])["reason"]

@@ -18,7 +18,7 @@ from topoil.schemas import measures
 
 measures.MEASURES += (
     measures.Measure(
-        "tank_kpa", "kPa", "Pressure in the tank.", 0, 200, 1 << 30, "tank_kpa", headings=("Press",)
+        "sump_cm", "cm", "Water in the vault.", 0, 200, 1 << 30, "sump_cm", headings=("Sump",)
     ),
 )
 
@@ -29,17 +29,17 @@ from topoil.inputs.documents import reading_documents
 from topoil.schemas.settings import Settings
 
 [batch] = read_contents("readings.csv", Settings(), ColumnChoices())
-described = json_schema("reading")["$defs"]["Reading"]["properties"]["tank_kpa"]["description"]
-print(json.dumps([described, [row.get("tank_kpa") for row in reading_documents(batch)]]))
+described = json_schema("reading")["$defs"]["Reading"]["properties"]["sump_cm"]["description"]
+print(json.dumps([described, [row.get("sump_cm") for row in reading_documents(batch)]]))
 """
 
 
 def test_a_new_field_is_one_row(tmp_path):
-    rows = ["unit,time,Press", "T1,2025-07-19,35", "T1,2025-07-20,", "T1,2025-07-21,burst"]
+    rows = ["unit,time,Sump", "T1,2025-07-19,35", "T1,2025-07-20,", "T1,2025-07-21,burst"]
     (tmp_path / "readings.csv").write_text("\n".join(rows))
     command = [sys.executable, "-c", WITH_ONE_MORE_ROW]
     printed = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout
-    assert json.loads(printed) == ["Pressure in the tank.", [35, None, "unreadable"]]
+    assert json.loads(printed) == ["Water in the vault.", [35, None, "unreadable"]]
 
 
 def test_a_value_within_its_bounds_is_stored_in_its_column():

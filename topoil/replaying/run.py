@@ -23,6 +23,7 @@ from topoil.processors.assembly import build_engine
 from topoil.processors.solving import elements_of, models_of, solve
 from topoil.replaying.tally import RejectionReasons, Tally
 from topoil.schemas.events import (
+    AlertAction,
     ChargingRequest,
     Correction,
     Derating,
@@ -150,6 +151,8 @@ class Replay:
             elif isinstance(item, Batch):
                 self.tally.rows += len(item)
                 self._take(self.engine.step(item), readings)
+            elif isinstance(item, AlertAction):
+                self._reject_event(item, "an alert_action is for a live incident: publish it")
             elif fault := _fault_in(item, self.engine.fleet):
                 self._reject_event(item, f"{fault} at that time")
             else:
