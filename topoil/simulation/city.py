@@ -49,6 +49,10 @@ class City:
         """One numeric field of every unit's nameplate."""
         return np.array([getattr(unit, field) for unit in self.fleet.values()], np.float64)
 
+    def as_built(self, rng: Generator, field: str, spread: float) -> Floats:
+        """That field's true values, which `scatter` around the nameplates'."""
+        return self.column(field) * scatter(rng, spread, len(self))
+
 
 def build_city(
     rng: Generator, units: int, networks: int, today: date, feeders: int | None = None

@@ -21,16 +21,13 @@ class Plant:
     """
 
     def __init__(self, rng: Generator, city: City) -> None:
-        def true(field: str, spread: float) -> Floats:
-            return city.column(field) * scatter(rng, spread, len(city))
-
-        self.top_oil_rise_c = true("top_oil_rise_c", 0.08)
-        self.hot_spot_rise_c = true("hot_spot_rise_c", 0.10)
-        self.loss_ratio = true("loss_ratio", 0.12)
-        self.oil_exponent = true("oil_exponent", 0.04)
-        self.winding_exponent = true("winding_exponent", 0.04)
-        self.oil_tau_min = true("oil_tau_min", 0.18)
-        self.winding_tau_min = true("winding_tau_min", 0.18)
+        self.top_oil_rise_c = city.as_built(rng, "top_oil_rise_c", 0.08)
+        self.hot_spot_rise_c = city.as_built(rng, "hot_spot_rise_c", 0.10)
+        self.loss_ratio = city.as_built(rng, "loss_ratio", 0.12)
+        self.oil_exponent = city.as_built(rng, "oil_exponent", 0.04)
+        self.winding_exponent = city.as_built(rng, "winding_exponent", 0.04)
+        self.oil_tau_min = city.as_built(rng, "oil_tau_min", 0.18)
+        self.winding_tau_min = city.as_built(rng, "winding_tau_min", 0.18)
         self.vault_excess_c = rng.uniform(*_VAULT_EXCESS_C, len(city))
         self.vault_tau_min = _VAULT_TAU_MIN * scatter(rng, 0.3, len(city))
         self._state: tuple[Floats, Floats, Floats] | None = None

@@ -1,6 +1,7 @@
 """The true temperatures by IEEE C57.91 Annex G, in vaults. Their form is not the engine's."""
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
@@ -91,8 +92,7 @@ class VaultPlant:
 
 
 def _as_built(rng: Generator, city: City) -> Design:
-    def true(field: str, spread: float) -> Floats:
-        return city.column(field) * scatter(rng, spread, len(city))
+    true = partial(city.as_built, rng)
 
     def between(bounds: tuple[float, float]) -> Floats:
         return rng.uniform(*bounds, len(city))
