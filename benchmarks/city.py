@@ -225,7 +225,8 @@ def _print_waits(trial: Trial, topics: Topics, going_off: list[tuple[str, int]])
     ]
     rows, targets = [], []
     for name, seconds, most_s in waits:
-        median, p99, worst = np.percentile(seconds, [50, 99, 100], method="inverted_cdf")
+        found = seconds if len(seconds) else [np.nan]  # With no sample, the target is not met.
+        median, p99, worst = np.percentile(found, [50, 99, 100], method="inverted_cdf")
         rows.append([name, f"{len(seconds):,}", *(f"{s:.2f}" for s in (median, p99, worst))])
         what = f"{name}, 99th percentile"
         targets.append(Target(what, f"under {most_s} s", f"{p99:.2f} s", bool(p99 < most_s)))

@@ -1,4 +1,8 @@
-"""Runs a simulated fleet with scripted faults through the engine, and keeps truth and outputs."""
+"""Runs a simulated fleet with scripted faults through the engine, and keeps truth and outputs.
+
+It steps the engine itself. Through `topoil.Monitor`, which reads and builds data frames, the
+figures are the same and the trial takes about 1.7 times as long.
+"""
 
 from collections import defaultdict
 from dataclasses import dataclass
