@@ -60,7 +60,7 @@ def test_duplicate_and_late_readings_are_counted_and_change_nothing():
     clean, noisy = engine_of(), engine_of()
     documents = [reading(minute, load_pu=1.2) for minute in (0, 10, 20)]
     clean.step(batch_of(documents))
-    extra = [reading(10, hot_spot_c=200), reading(5, load_pu=2, top_oil_c=90)]
+    extra = [reading(10, load_pu=3), reading(5, load_pu=2, top_oil_c=90)]
     outputs = noisy.step(batch_of(documents[:2] + extra + documents[2:]))
     assert state_of(noisy) == state_of(clean) | {"duplicates": 1, "late": 1}
     (late,) = records(outputs.late)

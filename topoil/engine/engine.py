@@ -7,6 +7,7 @@ The worker, `replay` and the Python API all drive this one class.
 import logging
 from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import repeat
+from operator import attrgetter
 from typing import TypeVar
 
 import numpy as np
@@ -24,7 +25,7 @@ from topoil.schemas.events import ChargingRequest, Event, FleetChange, Replaceme
 from topoil.schemas.fleet import Fleet
 from topoil.schemas.outputs import Alert, UnitState
 from topoil.schemas.packing import later_release
-from topoil.schemas.readings import Batch, Records
+from topoil.schemas.readings import Batch, Records, Role
 from topoil.schemas.settings import Settings
 from topoil.schemas.snapshot import Snapshot
 from topoil.schemas.tables import Answer, Job, Outputs, Table
@@ -93,14 +94,13 @@ class Engine:
             self._context.outputs.strays = batch.take(stray)
             readings, rows = readings[~stray], rows[~stray]
         readings = np.ascontiguousarray(readings)
-        while (end := self._next_pause(readings, rows)) < len(rows):
-            if end:
-                self._follow(readings[:end], rows[:end])
-            readings, rows = readings[end:], rows[end:]
-            for processor in self._processors:
-                processor.on_pause(readings[0], int(rows[0]))
-        self._follow(readings, rows)
+        self._take(readings, rows, self._processors)
         self._first_stage.report()
+        return self._outputs()
+
+    def flush(self, now_ms: int, *, is_end: bool = False) -> Outputs:
+        """Take the readings that are due by a time. At the end of the input nothing waits."""
+        self._flush(now_ms, is_end)
         return self._outputs()
 
     def apply(self, event: Event) -> Outputs:
@@ -119,6 +119,7 @@ class Engine:
     def tick(self, now_ms: int) -> Outputs:
         """Let time pass."""
         self._ticked_ms = now_ms
+        self._flush(now_ms, is_end=False)
         for processor in self._processors:
             processor.on_tick(now_ms)
         self._alerts.clear_retired(now_ms)
@@ -140,12 +141,15 @@ class Engine:
         self._roster.set_fleet(fleet)
         self._note_changed_units()
 
-    def last_times(self, batch: Batch) -> NDArray[np.int64]:
-        """For each row, the time of its unit's latest accepted reading, or `NEVER`."""
-        rows = np.array([self._state.row_of.get(unit, _STRAY) for unit in batch.units], np.int64)
-        times_ms = np.full(len(rows), NEVER)
-        times_ms[rows != _STRAY] = self._first_stage.latest_ms(self._state)[rows[rows != _STRAY]]
-        return times_ms[batch.rows["unit"]]  # type: ignore[no-any-return]
+    def is_news(self, batch: Batch) -> NDArray[np.bool_]:
+        """Whether each row is later than all that its unit has said of one of its fields."""
+        known = [self._state.row_of.get(unit, _STRAY) for unit in batch.units]
+        rows = np.array(known, np.int32)[batch.rows["unit"]]
+        news: NDArray[np.bool_] = rows == _STRAY
+        places = np.flatnonzero(~news)
+        for processor in self._processors:
+            news[places] |= processor.is_news(batch.rows[places], rows[places])
+        return news
 
     def summary(self, units: Sequence[str] | None = None) -> Table:
         """The `units` table for the whole fleet, or for those of `units` that are in it."""
@@ -217,6 +221,26 @@ class Engine:
             processor.on_adopt(rows)
         return self._outputs()
 
+    def _flush(self, now_ms: int, is_end: bool) -> None:
+        took = False
+        for place, processor in enumerate(self._processors, 1):
+            if due := processor.release(now_ms, is_end=is_end):
+                self._take(*due, self._processors[place:])
+                took = True
+        if took:
+            self._first_stage.report()
+
+    def _take(self, readings: Records, rows: Rows, through: Sequence[Processor]) -> None:
+        for processor in through:
+            readings, rows = processor.on_readings(readings, rows)
+        while (end := self._next_pause(readings, rows)) < len(rows):
+            if end:
+                self._follow(readings[:end], rows[:end])
+            readings, rows = readings[end:], rows[end:]
+            for processor in self._processors:
+                processor.on_pause(readings[0], int(rows[0]))
+        self._follow(readings, rows)
+
     def _next_pause(self, readings: Records, rows: Rows) -> int:
         end = len(rows)
         for processor in self._processors:
@@ -225,10 +249,16 @@ class Engine:
 
     def _follow(self, readings: Records, rows: NDArray[np.int32]) -> None:
         context, samples = self._context, self._first_stage.follow(readings, rows)
-        context.latest_ms = int(samples["time_ms"].max(initial=context.latest_ms))
+        previews = samples["role"] == Role.PREVIEW.value
+        taken = samples.compress(~previews) if previews.any() else samples
+        heard_ms = taken["time_ms"] - taken["quiet_ms"]
+        context.latest_ms = int(heard_ms.max(initial=context.latest_ms))
         for processor in self._processors:
-            processor.on_samples(samples)
-        context.outputs.alerts += self._alerts.take()
+            processor.on_samples(samples if processor.takes_previews else taken)
+        alerts = self._alerts.take()
+        if taken is not samples:  # Places in two arrays give no order.
+            alerts.sort(key=attrgetter("time"))
+        context.outputs.alerts += alerts
 
     def _outputs(self) -> Outputs:
         outputs, self._context.outputs = self._context.outputs, Outputs()

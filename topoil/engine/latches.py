@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from topoil.engine.state import Layout
 from topoil.jit import Record, compiled, kernel
-from topoil.schemas.readings import Records
+from topoil.schemas.readings import Records, Role
 from topoil.schemas.times import MINUTE_MS, NEVER
 
 if TYPE_CHECKING:  # So that a new setting does not compile the loops again.
@@ -84,7 +84,7 @@ def judge(
     """Move each sample's latch by its value. Fills `steps` and returns how many there are.
 
     `limits` holds each sample's warning and critical limit. A NaN value leaves a latch alone. An
-    alert is unconfirmed while the `believed` value does not bear it out.
+    alert is unconfirmed while the `believed` value does not bear it out. A preview only raises.
     """
     count = 0
     for index in range(len(samples)):
@@ -92,15 +92,25 @@ def judge(
         if math.isnan(value):
             continue
         unit, time_ms = sample["unit"], sample["time_ms"]
-        latch = latches[unit]
+        latch, warning, critical = latches[unit], limits[0][index], limits[1][index]
+        minutes = min(sample["interval_min"], 1e9)  # A first reading stands for all time before.
+        if sample["role"] == Role.PREVIEW:
+            over_min, latch["over_min"] = latch["over_min"], latch["over_min"] + minutes
+            level = _level(latch, value, warning, critical, timing)
+            latch["over_min"] = over_min
+            if level > latch["level"]:
+                limit = critical if level == Level.CRITICAL else warning
+                latch["unconfirmed"] = limit - believed[index] > timing.deadband
+                latch["below_warning_min"] = latch["below_critical_min"] = 0.0
+                move(latch, level, index, unit, time_ms, value, limit, steps[count])
+                count += 1
+            continue
         # A lossy link drops the odd measurement. The model must not talk the alert down meanwhile.
         if measured[index]:
             latch["measured"], latch["measured_ms"] = value, time_ms
         elif time_ms - latch["measured_ms"] <= timing.clear_delay_min * MINUTE_MS:
             value = max(value, latch["measured"])
 
-        warning, critical = limits[0][index], limits[1][index]
-        minutes = min(sample["interval_min"], 1e9)  # A first reading stands for all time before.
         _run_timers(latch, value, warning, critical, timing.deadband, minutes)
         level = _level(latch, value, warning, critical, timing)
         limit = critical if (level or latch["level"]) == Level.CRITICAL else warning

@@ -39,6 +39,8 @@ class Processor:
     """The sections of the settings that are stored with its state, as it reads by them."""
     outlasts_transformer: ClassVar[bool] = False
     """Whether its tables and alerts stay when a `replace` event brings a new transformer."""
+    takes_previews: ClassVar[bool] = False
+    """Whether `on_samples` is also to have previews. `AlertBook` lets those only raise alerts."""
 
     def __init__(self, context: Context) -> None:
         self.context = context
@@ -55,6 +57,18 @@ class Processor:
 
     def on_fleet(self) -> None:
         """The fleet has changed, or the state of some units has been replaced."""
+
+    def on_readings(self, readings: Records, rows: Rows) -> tuple[Records, Rows]:
+        """The readings that the next processor, and then the first stage, has in place of these."""
+        return readings, rows
+
+    def release(self, now_ms: int, *, is_end: bool) -> tuple[Records, Rows] | None:
+        """The readings of its own that are due by a time, or because the input has ended."""
+        return None
+
+    def is_news(self, readings: Records, rows: Rows) -> NDArray[np.bool_] | bool:
+        """The rows that it knows the engine has not been given before. This changes nothing."""
+        return False
 
     def pause_before(self, readings: Records, rows: Rows) -> int:
         """The index of the first reading that `on_pause` must come before, or else their number.
@@ -102,10 +116,13 @@ class Processor:
 
 
 class FirstStage(Protocol):
-    """Turns readings into samples. A sample has a `unit` row, a `time_ms` and an `interval_min`."""
+    """Turns readings into samples. A sample has a `unit` row and a `role`.
+
+    It also has a `time_ms`, a `quiet_ms` since its unit's last message, and an `interval_min`.
+    """
 
     def latest_ms(self, tables: Mapping[str, Records]) -> NDArray[np.int64]:
-        """The time of each row's latest accepted reading, or `NEVER`."""
+        """The time of each row's latest accepted reading that came as a message, or `NEVER`."""
 
     def follow(self, readings: Records, rows: NDArray[np.int32]) -> Records:
         """Move the units on by their readings, and return the samples that were accepted."""

@@ -10,6 +10,7 @@ from topoil.processors.derating import Deratings
 from topoil.processors.devices import Devices
 from topoil.processors.first_stage import ReadingLoop
 from topoil.processors.forecasts.processor import Forecasts
+from topoil.processors.joining.processor import Joining
 from topoil.processors.late.processor import LateReadings
 from topoil.processors.restoration.processor import Restoration
 from topoil.processors.sensors.processor import Sensors
@@ -21,6 +22,7 @@ from topoil.schemas.fleet import Fleet
 from topoil.schemas.settings import Settings
 
 PROCESSORS: tuple[type[Processor], ...] = (
+    Joining,
     WeatherLog,
     Telemetry,  # A silence ends before the reading that ends it raises anything.
     Thermal,

@@ -21,6 +21,7 @@ class Devices(Processor):
 
     layouts = {"contacts": CONTACTS_SET}
     alert_kinds = (CONTACT, OIL_LEVEL, UNRATED_AMPS)
+    takes_previews = True
 
     def on_fleet(self) -> None:
         """A unit that leaves the fleet loses its alert, so its contacts must raise it anew."""

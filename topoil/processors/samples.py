@@ -21,6 +21,8 @@ class Verdict(IntEnum):
     ACCEPTED = 0
     DUPLICATE = 1
     LATE = 2
+    AMENDS = 3
+    """It is the unit's first reading again, with more of its parts."""
 
 
 class Evidence(IntEnum):
@@ -41,6 +43,8 @@ SAMPLE = np.dtype(
         ("flags", "i4"),
         ("time_ms", "i8"),
         ("verdict", "i1"),
+        ("role", "i1"),  # these two are as in the reading
+        ("held", "i1"),
         ("status", "i1"),
         ("source", "i1"),
         ("awaiting", "?"),  # whether a high value waits for the next reading to bear it out
@@ -69,6 +73,8 @@ SAMPLE = np.dtype(
         ("aging_factor", "f8"),
         ("aged_hours", "f8"),
         ("estimated_hours", "f8"),
+        ("quiet_ms", "i8"),  # of held values: the time since the unit's last message
+        ("heard_ms", "i8"),  # its last message before this
         ("previous_ms", "i8"),  # the unit's reading before this one
         ("silent_from_ms", "i8"),  # when the unit would have counted as silent after that
         ("excess_c", "f8"),  # over what the unit's history explains

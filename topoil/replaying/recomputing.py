@@ -66,6 +66,7 @@ async def recompute(
     opening = unit.model_copy(update={"aged_hours": stored[0]["aged_hours"]})
     engine = build_engine({name: opening}, settings)
     engine.step(batch)
+    engine.flush(engine.latest_ms, is_end=True)
     [state] = records(engine.summary())
     return Recomputed(
         *(name, to_iso(stored[0]["time"]), to_iso(stored[-1]["time"]), state["readings"]),

@@ -115,6 +115,7 @@ class Replay:
         self._feed(readings, events, choices, needs_events=True)
         if not self.tally.accepted:
             raise _nothing_usable(readings, "reading", self.reasons)
+        self._take(self.engine.flush(self.engine.latest_ms, is_end=True), readings)
         self._catch_up(readings)
         self.units = self.engine.summary().columns
         self._write("units", self.units)
@@ -150,13 +151,21 @@ class Replay:
                 self._reject_reading(item, readings)
             elif isinstance(item, Batch):
                 self.tally.rows += len(item)
-                self._take(self.engine.step(item), readings)
+                self._take_readings(item, readings)
             elif fault := _fault_in(item, self.engine.fleet):
                 self._reject_event(item, f"{fault} at that time")
             else:
                 self._apply(item, readings)
 
+    def _take_readings(self, batch: Batch, source: TableSource) -> None:
+        """Rows are counted as they come, though several may make one reading."""
+        outputs = self.engine.step(batch)
+        unused = outputs.duplicates + len(outputs.late or ()) + len(outputs.strays or ())
+        self.tally.accepted += len(batch) - unused
+        self._take(outputs, source)
+
     def _apply(self, event: Event, readings: TableSource) -> None:
+        self._take(self.engine.flush(min(event.time_ms, self.engine.latest_ms)), readings)
         outputs = self.engine.apply(event)
         if isinstance(event, Correction) and not outputs.corrections:
             self._reject_event(event, event.overtaken)
@@ -179,6 +188,7 @@ class Replay:
                 if not isinstance(part, RejectedRow):
                     time_ms = part.rows["time_ms"][0] if isinstance(part, Batch) else part.time_ms
                     if moment != (moment := time_ms // _MOMENT_MS):
+                        self._take(self.engine.flush(self.engine.latest_ms), source)
                         self._take(self.engine.settle(), source)
                 yield part
 
@@ -216,7 +226,6 @@ class Replay:
         self.tally.late += len(outputs.late or ())
         self.tally.alerts += sum(alert.state == "raised" for alert in outputs.alerts)
         if outputs.thermal:
-            self.tally.accepted += len(outputs.thermal)
             flags = Counter(outputs.thermal.columns["flags"].tolist())
             self.tally.flagged += sum(n for text, n in flags.items() if _drops_a_field(text))
             self._note_doubted_peaks(outputs.thermal.columns)

@@ -41,6 +41,7 @@ class Flag(IntEnum):
     UNCERTAIN = 1 << 27
     BAD_OIL_LEVEL = 1 << 28
     NO_SECONDARY_V = 1 << 29
+    HELD_VALUES = 1 << 30
 
 
 SENSOR_FAULTS = sum(flag for flag in Flag if flag.name.endswith("_SENSOR"))

@@ -14,6 +14,7 @@ Cooling = Annotated[
 ]
 ModelName = Annotated[Literal["ieee", "iec", "simplified"], any_case("ieee", "iec", "simplified")]
 Paper = Annotated[Literal["upgraded", "kraft"], any_case("upgraded", "kraft")]
+Reports = Annotated[Literal["periodic", "on_change"], any_case("periodic", "on_change")]
 
 
 class Unit(Contract):
@@ -65,6 +66,8 @@ class Unit(Contract):
     """Insulation life used before its first reading."""
     secondary_v: float | None = Field(None, ge=100, le=1.2e6)
     """Rated secondary voltage, line to line. A load in amps cannot be used without it."""
+    reports: Reports = "periodic"
+    """How it reports. With on_change, a value holds from its time until the next."""
 
 
 Fleet = Mapping[str, Unit]

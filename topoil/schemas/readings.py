@@ -67,6 +67,26 @@ class Status(IntEnum):
     """The reading gave none that could be read. It has no name, and no unit is ever in it."""
 
 
+class Role(IntEnum):
+    """What a row is to its unit. Every source gives readings, and only joining makes the others."""
+
+    READING = 0
+    PREVIEW = 1
+    """The parts so far of a reading that is still to come. It may only raise alerts."""
+    ADDITION = 2
+    """A part that came after its reading had been taken."""
+    HOLD = 3
+    """What a unit that reports on change stands by while it is quiet."""
+    REPEAT = 4
+
+
+class Held(IntEnum):
+    """A bit of a row's `held`. The three below these are the phases of the load."""
+
+    OIL = 1 << 3
+    HOT_SPOT = 1 << 4
+
+
 UNCERTAIN_BITS = {measure.name: 1 << place for place, measure in enumerate(MEASURES)}
 """Each measure's bit in a row's `uncertain`."""
 
@@ -84,6 +104,8 @@ READING = np.dtype(
         ("uncertain", "u2"),  # the `UNCERTAIN_BITS` of the values that their source doubts
         ("contacts", "u2"),  # the `CONTACT_BITS` of those that are set
         ("contacts_stated", "u2"),  # and of those that the reading speaks of, set or not
+        ("role", "i1"),
+        ("held", "i1"),  # the values that are taken from earlier messages
         # NaN is absent. Of three phases, a single value stands first.
         *((measure.name, "f8", (3,) if measure.phased else ()) for measure in MEASURES),
     ],

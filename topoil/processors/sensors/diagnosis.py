@@ -80,6 +80,7 @@ def diagnose(
     learned: Learned,
     sample: Record,
     course: Course,
+    measured_min: float,
     expected: Expected,
     settings: tuple[Record, Record],
     scratch: NDArray[np.float64],
@@ -90,10 +91,12 @@ def diagnose(
     and the gain of the modelled gradient. `settings` is `LearningSettings` and `SensorSettings`.
     """
     model, history, (rules, bounds) = learned.model, learned.history, settings
-    hours = min(course.minutes / 60, _LONGEST_STEP_H) or 1 / 60
+    hours = min(measured_min / 60, _LONGEST_STEP_H) or 1 / 60
     find_stuck(learned, sample, expected, hours, rules)
-    hold_back_jumps(learned, sample, expected, course.minutes / 60, rules)
-    drop_too_low(unit, learned, sample, course, expected, rules)
+    hold_back_jumps(
+        learned, sample, expected, max(course.minutes, min(measured_min, 60)) / 60, rules
+    )
+    drop_too_low(unit, learned, sample, course, expected, hours, rules)
     formed = is_formed(model, rules)
     if formed:
         assumed = sample["flags"] & Flag.AMBIENT_ASSUMED.value != 0

@@ -96,7 +96,8 @@ def weigh_load(
     target = _extra_target(unit, sample, (sample["credible_rms_pu"], claimed_pu), believed_pu)
     oil, hot = _responses(inputs, sample, relax(unit, extra_heat(inputs), target, minutes))
     if possible:
-        if minutes == math.inf or not _is_denied(inputs, oil, hot, first):
+        unanswerable = minutes == math.inf or (first and unit["on_change"])  # It has only begun.
+        if unanswerable or not _is_denied(inputs, oil, hot, first):
             if first:
                 inputs["before_rms_pu"], inputs["before_pu"] = before_pu
             _settle(track, learned, claimed_pu)

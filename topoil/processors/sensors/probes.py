@@ -16,7 +16,7 @@ from topoil.processors.sensors.signals import (
 )
 from topoil.processors.thermal.history import is_formed
 from topoil.schemas.flags import Flag
-from topoil.schemas.readings import Status
+from topoil.schemas.readings import Held, Status
 
 GRADIENT_DOUBT = 0.3
 """The share of the hot spot's rise over the oil that its model may miss."""
@@ -130,7 +130,9 @@ def flag_dead_and_spiking(learned: Learned, sample: Record, hours: float, rules:
     for signal, probe in ((learned.oil_signal, OIL), (learned.hot_spot_signal, HOT_SPOT)):
         refused = sample["flags"] & (probe.bad | probe.dead) != 0
         value_c = _believed_c(sample, probe) if refused else _credible_c(sample, probe)
-        if not math.isnan(value_c) or sample["flags"] & (probe.stuck | probe.drifting):
+        held = sample["held"] & (Held.OIL.value if probe.is_oil else Held.HOT_SPOT.value) != 0
+        stands = held and not refused and signal["lost_hours"] == 0
+        if stands or not math.isnan(value_c) or sample["flags"] & (probe.stuck | probe.drifting):
             signal["lost_hours"] = 0.0
         elif refused or is_known(signal):
             note_absence(signal, sample["flags"] & probe.bad != 0, hours)

@@ -70,6 +70,7 @@ def screen(reading: Record, unit: Record, bounds: Record, sample: Record) -> Non
     """Copy a reading's status, contacts and phases into its sample. Needs no history."""
     sample["flags"] = reading["flags"]
     sample["status"] = reading["status"]
+    sample["role"], sample["held"] = reading["role"], reading["held"]
     sample["contacts"], sample["contacts_stated"] = reading["contacts"], reading["contacts_stated"]
     if reading["uncertain"]:
         flag(sample, Flag.UNCERTAIN)

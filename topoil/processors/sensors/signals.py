@@ -52,6 +52,9 @@ SIGNAL = Layout(
     ("low", "?", False),  # whether it reads lower than any sound unit could
     ("turning_hours", "f8", 0),  # how long it has spoken against that verdict
     ("floor_c", "f8", math.nan),  # the least that a sound unit's oil could be
+    ("standing_c", "f8", math.nan),  # its last value, if that was believed
+    ("standing_usual_c", "f8", math.nan),  # the usual value at that time
+    ("standing_aged_hours", "f8", 0),  # what it has cost since, by being held
 )
 
 

@@ -23,7 +23,7 @@ _PLAIN_OIL_RISE_C, _PLAIN_GRADIENT_C = 25.0, 3.0  # Smaller rises prove nothing 
 _RISE_ERROR_C, _SENSOR_ERROR_C = 1.0, 3.0
 _ABOVE_ZERO_C = 0.01
 _GAIN_SIGMAS = 3.0
-_LONGEST_STEP_H, _LOW_H, _SOUND_H = 1.0, 0.5, 24.0
+_LOW_H, _SOUND_H = 0.5, 24.0
 
 
 @compiled
@@ -33,10 +33,11 @@ def drop_too_low(
     sample: Record,
     course: Course,
     expected: Expected,
+    hours: float,
     rules: Record,
 ) -> None:
     """Stop believing a sensor that has been too low for a while, and unlearn what it taught."""
-    hours, gradient_c = min(course.minutes / 60, _LONGEST_STEP_H), expected.plate_rise_c
+    hours, gradient_c = hours if course.minutes else 0.0, expected.plate_rise_c
     floor_c = _follow_floor(unit, learned, sample, course)
     oil_rise_c = learned.history["rise_c"]
     sound_c = expected.plate_oil_c - (1 - _SOUND_OIL_GAIN) * oil_rise_c

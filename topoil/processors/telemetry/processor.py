@@ -36,7 +36,7 @@ class Telemetry(Processor):
         """End silences, and count what was missed."""
         alerts, steps = self.context.alerts, np.empty(2 * len(samples), STEP)
         alerts.send(SILENT, steps[: end_silences(samples, alerts.latches(SILENT), steps)])
-        note_reports(samples, self.tables["contact"])
+        note_reports(samples, self.context.roster.filed, self.tables["contact"])
 
     def on_tick(self, now_ms: int) -> None:
         """Raise the silences that are due, and give the indices every 15 minutes."""
@@ -63,5 +63,6 @@ class Telemetry(Processor):
         steps = np.zeros(len(rows), STEP)
         steps["unit"], steps["after"] = rows, Level.WARNING
         steps["time_ms"] = steps["raised_ms"] = due_ms[rows]
-        steps["value"] = steps["limit"] = (due_ms[rows] - latest["time_ms"][rows]) / MINUTE_MS
+        heard_ms = latest["time_ms"][rows] - latest["quiet_ms"][rows]
+        steps["value"] = steps["limit"] = (due_ms[rows] - heard_ms) / MINUTE_MS
         alerts.send(SILENT, steps)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from topoil.engine.roster import Roster
 from topoil.engine.state import Layout, Merge
 from topoil.jit import Record, compiled, kernel
-from topoil.schemas.readings import Records, Status
+from topoil.schemas.readings import Records, Role, Status
 from topoil.schemas.tables import Table, text_column
 from topoil.schemas.times import MINUTE_MS, NEVER
 
@@ -31,16 +31,20 @@ LINK = Layout(
 
 
 @kernel
-def note_reports(samples: Records, links: Records) -> None:
-    """Count what was missed before each accepted sample."""
+def note_reports(samples: Records, units: Records, links: Records) -> None:
+    """Count what was missed before each accepted sample. A unit on change has no period to miss."""
     for index in range(len(samples)):
         sample = samples[index]
         link, off = links[sample["unit"]], sample["status"] == Status.BANK_OFF
         if link["time_ms"] != NEVER and not math.isinf(sample["interval_min"]):
             minutes = (sample["time_ms"] - link["time_ms"]) / MINUTE_MS
-            _learn_period(link, minutes)
-            missed = max(math.floor(minutes / link["period_min"] + 0.5) - 1, 0)
-            lost_min = minutes - link["period_min"] if missed else 0.0
+            missed, lost_min = 0, 0.0
+            if units[sample["unit"]]["on_change"]:
+                link["period_min"], lost_min = math.nan, minutes - sample["interval_min"]
+            elif sample["role"] == Role.READING:
+                _learn_period(link, minutes)
+                missed = max(math.floor(minutes / link["period_min"] + 0.5) - 1, 0)
+                lost_min = minutes - link["period_min"] if missed else 0.0
             link["missed_reports"] += missed
             link["lost_min"] += lost_min
             if off or link["off"]:

@@ -2,7 +2,7 @@
 
 from topoil.engine.latches import Level, move
 from topoil.jit import kernel
-from topoil.schemas.readings import Records
+from topoil.schemas.readings import Records, Role
 from topoil.schemas.times import MINUTE_MS, NEVER
 
 
@@ -12,7 +12,9 @@ def end_silences(samples: Records, latches: Records, steps: Records) -> int:
     count = 0
     for index in range(len(samples)):
         sample = samples[index]
-        unit, heard_ms, due_ms = sample["unit"], sample["previous_ms"], sample["silent_from_ms"]
+        unit, heard_ms, due_ms = sample["unit"], sample["heard_ms"], sample["silent_from_ms"]
+        if sample["role"] == Role.HOLD:
+            continue
         latch = latches[unit]
         limit_min = (due_ms - heard_ms) / MINUTE_MS
         if latch["level"] == Level.NORMAL and NEVER < due_ms < sample["time_ms"]:

@@ -7,6 +7,9 @@ import math
 
 from topoil.jit import Record, compiled
 
+HOLD_STEP_MIN = 5.0
+"""How often the held values of a unit that reports on change are taken as a reading."""
+
 _FIRST_INTERVAL_MIN = 60.0  # assumed until a unit has reported twice
 _LEARNING_RATE = 0.25
 

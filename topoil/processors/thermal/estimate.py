@@ -17,6 +17,9 @@ from topoil.models.thermal import (
 )
 from topoil.processors.samples import Evidence
 from topoil.processors.thermal.track import heat_of, is_energised
+from topoil.schemas.flags import Flag
+
+_NOT_FROM_THE_LAST = Flag.LOAD_ASSUMED | Flag.GAP
 
 
 class Course(NamedTuple):
@@ -38,8 +41,16 @@ def steady_under(unit: Record, sample: Record) -> Heat:
 
 @compiled
 def course_of(unit: Record, track: Record, sample: Record, minutes: float) -> Course:
-    """The model's way to the sample's time."""
-    return course_to(unit, track, steady_under(unit, sample), sample["ambient_c"], minutes)
+    """The model's way to the sample's time.
+
+    A periodic load describes the time before it. One that is sent on change starts at its time.
+    """
+    air_c = sample["ambient_c"]
+    if unit["on_change"] and minutes > 0 and not sample["flags"] & _NOT_FROM_THE_LAST:
+        target = steady(unit, track["rms_load_pu"], track["load_pu"], air_c, is_energised(track))
+    else:
+        target = steady_under(unit, sample)
+    return course_to(unit, track, target, air_c, minutes)
 
 
 @compiled
@@ -80,13 +91,14 @@ def estimate(
 @compiled
 def age(
     unit: Record, track: Record, sample: Record, course: Course, learned_oil_c: float, gain: float
-) -> None:
-    """Take the sample's `estimate` as the unit's."""
+) -> float:
+    """Take the sample's `estimate` as the unit's. Returns the hours that it has aged."""
     end, hours = estimate(unit, track, sample, course, learned_oil_c, gain)
     track["oil_c"], track["winding_c"], track["flow_c"] = end
     track["aged_hours"] += hours
     track["elapsed_hours"] += course.minutes / 60
     sample["interval_min"] = course.minutes if course.minutes > 0 else math.inf
+    return hours
 
 
 @compiled

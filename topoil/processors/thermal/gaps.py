@@ -11,11 +11,16 @@ from topoil.models.thermal import (
     steady,
 )
 from topoil.processors.samples import flag
-from topoil.processors.thermal.cadence import learn_interval, overdue_after_min, usual_interval_min
+from topoil.processors.thermal.cadence import (
+    HOLD_STEP_MIN,
+    learn_interval,
+    overdue_after_min,
+    usual_interval_min,
+)
 from topoil.processors.thermal.estimate import Course, course_to
 from topoil.processors.thermal.track import DAY_MIN, elapsed_min, is_energised
 from topoil.schemas.flags import Flag
-from topoil.schemas.readings import Status
+from topoil.schemas.readings import Role, Status
 
 _LONGEST_FIRST_GAP_MIN = 7 * DAY_MIN
 
@@ -60,7 +65,10 @@ def catch_up(unit: Record, track: Record, sample: Record, minutes: float, rules:
     if minutes == 0:
         return math.nan
     gap_min = elapsed_min(track, sample) - minutes
-    learn_interval(track, rules, elapsed_min(track, sample))
+    if unit["on_change"]:
+        track["usual_interval_min"] = HOLD_STEP_MIN
+    elif sample["role"] == Role.READING:
+        learn_interval(track, rules, elapsed_min(track, sample))
     if not sample["flags"] & Flag.GAP.value:
         return math.nan
 

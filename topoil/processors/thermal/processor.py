@@ -59,6 +59,7 @@ class Thermal(Processor):
     alert_kinds = (HOT_SPOT, TOP_OIL)
     outlasts_transformer = True  # `_start_anew` keeps only when the unit was last heard.
     stored_settings = ("thermal", "learning")
+    takes_previews = True
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -181,7 +182,7 @@ class Thermal(Processor):
         rows, tracks = np.array([self.context.roster.row_of[event.unit]]), self.tables["track"]
         heard = tracks[rows]
         self.tables.forget(rows, "track")
-        for name in ("time_ms", "silent_from_ms", "usual_interval_min", "status"):
+        for name in ("time_ms", "quiet_ms", "silent_from_ms", "usual_interval_min", "status"):
             tracks[name][rows] = heard[name]
         self.context.alerts.reset(self.alert_kinds, rows, event.time_ms)
         self._forget(rows)

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from topoil.engine.state import Layout, Merge
 from topoil.jit import Record, compiled
 from topoil.models.thermal import (
@@ -11,7 +13,7 @@ from topoil.processors.samples import flag
 from topoil.processors.thermal.cadence import overdue_after_min
 from topoil.schemas.charging import POWER_FACTOR
 from topoil.schemas.flags import Flag
-from topoil.schemas.readings import Status
+from topoil.schemas.readings import Role, Status
 from topoil.schemas.times import MINUTE_MS, NEVER
 
 DAY_MIN = 1440.0
@@ -19,6 +21,7 @@ _LEAST_LOAD_PU = 0.01  # Less may be a meter's offset, and does not show that a 
 
 TRACK = Layout(
     ("time_ms", "i8", NEVER),
+    ("quiet_ms", "i8", 0),  # how long before that its last message was
     ("silent_from_ms", "i8", NEVER),
     ("usual_interval_min", "f8", math.nan),
     ("status", "i1", 0),
@@ -34,6 +37,9 @@ TRACK = Layout(
     ("winding_c", "f8", math.nan),
     ("flow_c", "f8", math.nan),
     ("last_measured_c", "f8", math.nan),
+    ("unmeasured_min", "f8", 0),  # since a reading last had a temperature
+    ("winding_excess_c", "(2,)f8", 0),  # the last two measured hot spots, over the modelled ones
+    ("winding_excess_ms", "i8", NEVER),
     ("top_oil_c", "f8", math.nan),  # these two are as reported
     ("hot_spot_c", "f8", math.nan),
     ("worst_top_oil_c", "f8", math.nan),
@@ -75,6 +81,16 @@ def is_energised(row: Record) -> bool:
 
 
 @compiled
+def measured_over_min(track: Record, sample: Record, minutes: float) -> float:
+    """The time that a sample's temperatures speak for: all since the last that had any."""
+    since_min: float = track["unmeasured_min"] + minutes if minutes else 0.0
+    shown_c = np.fmax(sample["credible_oil_c"], sample["credible_hot_spot_c"])
+    measured = not math.isnan(np.fmax(shown_c, sample["credible_rise_c"]))
+    track["unmeasured_min"] = 0.0 if measured else since_min
+    return since_min if measured else minutes
+
+
+@compiled
 def complete_status(track: Record, sample: Record) -> None:
     """A unit keeps its status unless the reading gives one, or shows load."""
     if sample["status"] == Status.UNSTATED or sample["flags"] & Flag.BAD_STATUS.value:
@@ -111,12 +127,20 @@ def remember(
     sample["aged_hours"] = starting_hours + track["aged_hours"]
     sample["estimated_hours"] = track["estimated_hours"]
     sample["previous_ms"] = track["time_ms"]
+    sample["heard_ms"] = track["time_ms"] - track["quiet_ms"]
+    if sample["role"] == Role.HOLD:
+        sample["quiet_ms"] = sample["time_ms"] - sample["heard_ms"]
+    track["quiet_ms"] = sample["quiet_ms"]
     sample["silent_from_ms"] = track["silent_from_ms"]
 
     track["silent_from_ms"] = NEVER  # An off bank has its own alert, and may well not report.
     if sample["status"] != Status.BANK_OFF:
         patience_min = overdue_after_min(track, rules, silent_after_min)
-        track["silent_from_ms"] = sample["time_ms"] + round(patience_min * 60) * 1000
+        if unit["on_change"]:
+            patience_min = max(rules["hold_hours"] * 60, silent_after_min)
+        track["silent_from_ms"] = (
+            sample["time_ms"] - sample["quiet_ms"] + round(patience_min * 60) * 1000
+        )
     if math.isinf(sample["interval_min"]):
         track["daily_load_pu"] = sample["rms_load_pu"]
     else:

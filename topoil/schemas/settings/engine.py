@@ -22,6 +22,12 @@ class ThermalSettings(Contract):
     """The shortest interval that counts as a gap."""
     missed_reports: float = Field(4, ge=1, le=1000)
     """A gap or a silence also lasts more than this many of the unit's usual intervals."""
+    join_within_s: float = Field(30, ge=0, le=240)
+    """How far apart in time the parts of one reading may be."""
+    stale_after_min: float = Field(120, ge=0, le=1e6)
+    """How long a periodic unit's phase or field stays in use when it is not repeated."""
+    hold_hours: float = Field(24, gt=0, le=744)
+    """How long a unit that reports on change may be quiet before it counts as silent."""
     longest_gap_days: float = Field(366, gt=0, le=1e5)
     """After a longer gap the unit restarts at steady state, and the gap ages nothing."""
     lone_aging_pct: float = Field(0.4, gt=0)

@@ -22,9 +22,9 @@ class RepeatFilter(BaseModel, extra="forbid"):
     event_times_ms: dict[int, int] = {}
 
     def new_readings(
-        self, routed: RoutedReadings, last_times: Callable[[Batch], NDArray[np.int64]]
+        self, routed: RoutedReadings, is_news: Callable[[Batch], NDArray[np.bool_]]
     ) -> Batch:
-        """The rows that are not repeats. `last_times` is called only when some may be."""
+        """The rows that are not repeats. `is_news` is called only when some may be."""
         batch, origins = routed.batch, routed.batch.rows["origin"]
         passed = np.zeros(len(batch), bool)
         for source in np.unique(routed.sources).tolist():
@@ -33,7 +33,7 @@ class RepeatFilter(BaseModel, extra="forbid"):
             self.origins[source] = max(mark, int(origins[own].max()))
         if not passed.any():
             return batch
-        return batch.take(~passed | (batch.rows["time_ms"] > last_times(batch)))
+        return batch.take(~passed | is_news(batch))
 
     def is_new(self, routed: RoutedEvent) -> bool:
         """Whether an event is not a repeat."""

@@ -93,7 +93,7 @@ class Shard:
         self._effects.changed |= not isinstance(entry, Heartbeat)
         match entry:
             case RoutedReadings():
-                self._admit(self.ledger.marks.new_readings(entry, self._last_times))
+                self._admit(self.ledger.marks.new_readings(entry, self._is_news))
             case RoutedEvent():
                 if self.ledger.marks.is_new(entry):
                     self._take_event(entry.event)
@@ -161,9 +161,9 @@ class Shard:
         self._effects.outputs.append(outputs)
         self._effects.changed |= bool(outputs.alerts or outputs.caps)
 
-    def _last_times(self, batch: Batch) -> NDArray[np.int64]:
+    def _is_news(self, batch: Batch) -> NDArray[np.bool_]:
         self._step()
-        return self.engine.last_times(batch)
+        return self.engine.is_news(batch)
 
     def _beat(self, beat: Heartbeat) -> None:
         if self.members.awaited and (overdue := self.members.give_up(beat.wall_ms)):
@@ -173,7 +173,10 @@ class Shard:
         self._step()
         now_ms = self.ledger.clock.advance(beat, self.engine.latest_ms, self._settle_ms)
         if now_ms is not None:
-            self._emit(self.engine.tick(now_ms))
+            self._emit(outputs := self.engine.tick(now_ms))
+            if outputs.thermal:
+                self._effects.touched.update(dict.fromkeys(outputs.thermal.columns["unit"]))
+                self._effects.changed = True
 
     def _post(self, entry: Placements) -> None:
         if self._ready:
