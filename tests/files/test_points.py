@@ -75,6 +75,15 @@ def test_every_kind_of_file(content, mapping):
     assert read(content, mapping) == ([OIL], [])
 
 
+def test_a_unit_of_measure_that_the_list_does_not_convert_is_rejected():
+    rows = "tag,time,value,UOM\nT1.TOP_OIL,1784480400,61.5,°C\nT1.TOP_OIL,1784480460,140,degF\n"
+    readings, ((line, reason),) = read(rows)
+    assert (readings, line) == ([OIL], 3)
+    assert "is in 'degF', but gives top_oil_c" in reason
+    put("tag,unit,field,scale\nT1.TOP_OIL,T1,top_oil_c,0.5\n", "points.csv")
+    assert read(rows)[1] == []
+
+
 def test_each_tag_goes_through_the_repeated_hour_by_itself():
     rows = [f"{t},2025-11-02 01:{m},5" for t in ("T1.TOP_OIL", "T1.LOAD_PCT") for m in (10, 40) * 2]
     readings, rejected = read("\n".join(["tag,time,value", *rows]), zone="America/New_York")

@@ -11,11 +11,12 @@ from topoil.files.tables.blocks import RejectedRow
 from topoil.files.tables.headings import CellKind, TableLayout, heading_key
 from topoil.files.tables.json_rows import Document
 from topoil.files.tables.mapping import mapped
+from topoil.files.tables.qualifiers import names_other_unit
 from topoil.files.tables.reader import CleanBlock, TableReader
 from topoil.files.tables.sources import JsonSource, TableSource
 from topoil.inputs.columns import Column
 from topoil.inputs.contacts import is_set
-from topoil.inputs.points import POINT_NAMES, Part, PointList, doubted, read_point
+from topoil.inputs.points import POINT_NAMES, Part, Point, PointList, doubted, read_point
 from topoil.inputs.shapes import MEASURED, Reshaper, unknown_values
 from topoil.inputs.unknown import Fault, Unknown
 from topoil.schemas.settings import Settings
@@ -26,11 +27,13 @@ _POINT_KINDS = {
     "value": CellKind.NUMBER,
     "quality": CellKind.ID,
     "questionable": CellKind.TEXT,
+    "uom": CellKind.TEXT,
 }
 _POINT_ALIASES = {
     **{alias: name for name, aliases in POINT_NAMES.items() for alias in aliases},
     "point name": "tag",
     "reading": "value",
+    **dict.fromkeys(("unit", "units", "unit of measure", "eng units", "engineering units"), "uom"),
 }
 _POINT_ADVICE = {name: f": name it with --map {name}=COLUMN" for name in ("tag", "time", "value")}
 _POINT_LAYOUT = TableLayout(_POINT_KINDS, _POINT_ADVICE, fallbacks=_POINT_ALIASES)
@@ -89,7 +92,10 @@ def _as_readings(chunk: CleanBlock, points: PointList) -> CleanBlock:
     rows = zip(*(each.tolist() if hasattr(each, "tolist") else each for each in cells), strict=True)
     readings: list[dict[str, Any]] = []
     places, rejected = [], list(chunk.rejected)
-    for at, (tag, time, value, quality, questionable) in enumerate(rows):
+    for at, (tag, time, value, quality, questionable, uom) in enumerate(rows):
+        if fault := _other_unit(points.get(str(tag)), str(uom)):
+            rejected.append(RejectedRow(chunk.lines[at], f"tag {tag!r} {fault}", chunk.text(at)))
+            continue
         stated = doubted(quality) if is_set(questionable) else quality
         for part in read_point(points, tag, time, value, stated):
             if isinstance(part, dict):
@@ -102,6 +108,15 @@ def _as_readings(chunk: CleanBlock, points: PointList) -> CleanBlock:
     lines = [chunk.lines[at] for at in places]
     unused = {name: partial(_kept, cells, places) for name, cells in chunk.unused.items()}
     return CleanBlock(lines, dict(columns), lambda at: chunk.text(places[at]), rejected, unused)
+
+
+def _other_unit(point: Point | None, uom: str) -> str | None:
+    """The fault in a value that is not in its field's unit, and that the list does not convert."""
+    if point is None or (point.scale, point.offset) != (1, 0):
+        return None
+    if names_other_unit(uom, point.field):
+        return f"is in {uom!r}, but gives {point.field}: change its field, or give it a scale"
+    return None
 
 
 def _kept(column: Callable[[], Column], places: list[int]) -> Column:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
 
 from topoil.files.tables.blocks import Block
 from topoil.files.tables.cells import MISSING, texts_in
@@ -32,6 +33,7 @@ _NAMES_ENERGY = re.compile(
     r".*(energy|wh|vah)([^a-z].*|del.*|rec.*|imp.*|exp.*)?|usage|consumption"
 )
 _ROWS_OF_UNITS = 3
+_UNITS_REMEMBERED = 1024
 _FALSE = frozenset({"0", "0.0", "false", "no", "n"})
 
 
@@ -66,6 +68,17 @@ def check_unused(
                 f"the column {heading!r} is not used, but {bearing}. If it has no bearing, "
                 f'say so with --map "ignore={heading}"'
             )
+
+
+@lru_cache(_UNITS_REMEMBERED)
+def names_other_unit(cell: str, field: str) -> bool:
+    """Whether a cell names a unit of measure that is not a field's own.
+
+    >>> names_other_unit("°F", "top_oil_c"), names_other_unit("A", "load_amps_b")
+    (True, False)
+    """
+    own, named = _unit_of(Meaning(field)), _IN_CELLS.get(heading_key(cell))
+    return bool(own and named) and named != own
 
 
 def names_energy(heading: str) -> bool:
