@@ -9,7 +9,15 @@ from dataclasses import replace
 
 from benchmarks.harness import Target, machine, print_table, print_targets
 from benchmarks.stream_rig import Rig, say, servers
-from benchmarks.stream_runs import Load, Run, peer_run, plain_run, quix_python, worker_run
+from benchmarks.stream_runs import (
+    Load,
+    Run,
+    peer_run,
+    plain_run,
+    points_run,
+    quix_python,
+    worker_run,
+)
 
 UNITS = 29_000
 MINUTES = 12
@@ -31,6 +39,8 @@ async def compare(rig: Rig, load: Load) -> list[Target]:
     rounds = [await _round(rig, load) for _ in range(ROUNDS)]
     by_rival = [sorted(runs, key=lambda run: run.rate) for runs in zip(*rounds, strict=True)]
     alone, quix, faust, pair = (runs[ROUNDS // 2] for runs in by_rival)
+    say("as points")
+    points = await points_run(rig, load)
     say("into InfluxDB")
     short = replace(load, batches=load.batches[: 1 + INFLUX_MINUTES])
     # Its aging is over fewer minutes, so there is nothing to compare it with.
@@ -41,6 +51,7 @@ async def compare(rig: Rig, load: Load) -> list[Target]:
     runs = {
         "One worker, no database": alone,
         "Two workers, no database": pair,
+        "One worker, a point for each value": points,
         "Quix Streams, thermal and aging": quix,
         "Faust agent, thermal and aging": faust,
         "One worker into InfluxDB": storing,

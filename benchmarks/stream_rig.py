@@ -22,6 +22,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from deploy.services import HOST, InfluxDB, Kafka, free_port
 from topoil.inputs.documents import reading_documents
+from topoil.inputs.points import Point
+from topoil.schemas.measures import PHASE_SUFFIXES
 from topoil.schemas.readings import Batch
 from topoil.schemas.settings import Settings
 from topoil.schemas.times import SECOND_MS, parse_time
@@ -29,6 +31,7 @@ from topoil.schemas.times import SECOND_MS, parse_time
 AFTERNOON_MS = parse_time("2025-07-16T15:00:00Z")
 PATIENCE_S = 600
 APPLIED = "topoil_applied_readings_total"
+ROUTED = "topoil_readings_total"
 CPU_S = "process_cpu_seconds_total"
 _POLL_S = 0.05
 _BATCH_BYTES = 2**18
@@ -156,6 +159,20 @@ async def until(condition: Callable[[], bool], every_s: float = _POLL_S) -> None
 def messages_of(batch: Batch) -> list[Message]:
     """One JSON message for each reading, keyed by its unit."""
     return [(each["unit"].encode(), orjson.dumps(each)) for each in reading_documents(batch)]
+
+
+def points_of(batch: Batch, points: dict[str, Point]) -> list[Message]:
+    """One message for each value, keyed by its unit. The tags are added to `points`."""
+    messages = []
+    for reading in reading_documents(batch):
+        unit, moment = reading.pop("unit"), reading.pop("time")
+        for name, given in reading.items():
+            phases = zip(PHASE_SUFFIXES, given, strict=True) if type(given) is list else None
+            for suffix, value in phases or [("", given)]:
+                points[tag := f"{unit}.{name}{suffix}"] = Point(unit, name + suffix)
+                point = {"tag": tag, "time": moment, "value": value}
+                messages.append((unit.encode(), orjson.dumps(point)))
+    return messages
 
 
 async def send(

@@ -18,15 +18,19 @@ from benchmarks.stream_rig import (
     APPLIED,
     CPU_S,
     PATIENCE_S,
+    ROUTED,
     Message,
     Rig,
     messages_of,
+    points_of,
     send,
     total,
     until,
     workers,
 )
 from topoil.files.formats.fleet import write_fleet
+from topoil.files.formats.point_draft import write_points
+from topoil.inputs.points import Point
 from topoil.processors.assembly import build_engine
 from topoil.schemas.fleet import Fleet
 from topoil.schemas.readings import Batch
@@ -137,6 +141,33 @@ async def worker_run(rig: Rig, load: Load, count: int = 1, *, influx: bool = Fal
         seconds, cpu_s = time.perf_counter() - start, total(started, CPU_S) - cpu_s
     if influx:
         _require_stored(rig, prefix, load)
+    return Run(load.timed, seconds, cpu_s, await asyncio.to_thread(_aged_hours, settings, load))
+
+
+async def points_run(rig: Rig, load: Load) -> Run:
+    """As `worker_run`, with a message for each value. The rate is that of whole readings."""
+    settings = rig.settings()
+    topic = Topics(settings.kafka.prefix).readings
+    ensure_topics(settings)
+    points: dict[str, Point] = {}
+    warm_up, *minutes = (points_of(batch, points) for batch in load.batches)
+    backlog = [message for minute in minutes for message in minute]
+    write_fleet(fleet := rig.folder / "fleet.csv", load.fleet)
+    write_points(listed := rig.folder / f"{settings.kafka.prefix}.csv", points)
+    flags = ["--fleet", str(fleet), "--points", str(listed), "--set", "store.enabled=false"]
+    async with (
+        workers(rig, settings, flags) as started,
+        rig.producer(transactional_id=settings.kafka.prefix) as producer,
+    ):
+        async with producer.transaction():
+            await send(producer, topic, warm_up)
+        await until(lambda: total(started, APPLIED) >= len(load.fleet))
+        async with producer.transaction():
+            await send(producer, topic, backlog)
+            cpu_s, start = total(started, CPU_S), time.perf_counter()
+        await until(lambda: total(started, ROUTED) >= len(warm_up) + len(backlog), every_s=0.1)
+        await until(lambda: total(started, APPLIED) >= len(load.messages), every_s=0.1)
+        seconds, cpu_s = time.perf_counter() - start, total(started, CPU_S) - cpu_s
     return Run(load.timed, seconds, cpu_s, await asyncio.to_thread(_aged_hours, settings, load))
 
 
