@@ -6,7 +6,7 @@ WORKDIR /source
 COPY LICENSE README.md constraints.txt pyproject.toml ./
 COPY topoil topoil
 RUN python -m venv /opt/topoil \
-    && /opt/topoil/bin/pip install --no-cache-dir --constraint constraints.txt .
+    && /opt/topoil/bin/pip install --no-cache-dir --constraint constraints.txt ".[avro]"
 
 FROM base
 RUN useradd --uid 10001 --user-group --no-create-home --shell /usr/sbin/nologin topoil \
