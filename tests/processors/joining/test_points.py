@@ -10,11 +10,12 @@ from tests.support.points import MOST_SKEW_MS, as_points, on_change, overloaded_
 from topoil.processors.assembly import build_engine
 from topoil.schemas.settings import Settings
 from topoil.schemas.snapshot import Snapshot
+from topoil.schemas.times import HOUR_MS
 
 
-def replayed(fleet, readings):
+def replayed(fleet, readings, **options):
     rows = [unit.model_dump(mode="json", exclude_none=True) for unit in fleet.values()]
-    return topoil.replay(readings, [row | {"aged_hours": 0} for row in rows])
+    return topoil.replay(readings, [row | {"aged_hours": 0} for row in rows], **options)
 
 
 def critical(results):
@@ -71,3 +72,37 @@ def test_no_result_depends_on_batches_ticks_or_restarts(thinned):
     pd.testing.assert_frame_equal(cut_thermal, thermal)
     assert alerts
     assert cut_alerts == alerts
+
+
+def test_tagged_points_give_what_fields_give(tmp_path):
+    fleet, readings = overloaded_fleet(5, units=4, hours=16)
+    parts = as_points(readings, 5, thinned=False)
+    tags, points = {}, []
+    for part in parts:
+        (field,) = part.keys() - {"unit", "time"}
+        tag = tags.setdefault((part["unit"], field), f"P{len(tags)}")
+        points.append({"tag": tag, "time": part["time"], "value": part[field]})
+    listed = [{"tag": tag, "unit": unit, "field": field} for (unit, field), tag in tags.items()]
+    pd.DataFrame(listed).to_csv(path := tmp_path / "points.csv", index=False)
+    tagged = replayed(fleet, points, settings={"points": str(path)})
+    pd.testing.assert_frame_equal(tagged.units, replayed(fleet, parts).units)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_stretch_of_points_that_comes_late_still_ages_its_units(seed):
+    fleet, readings = overloaded_fleet(seed)
+    points = as_points(readings, seed, thinned=False)
+    end_ms = readings[-1]["time"] - 6 * HOUR_MS
+    stretch_ms = range(end_ms - 9 * HOUR_MS, end_ms)  # It holds the whole overload.
+    points.sort(key=lambda p: end_ms + HOUR_MS // 3 - 1 if p["time"] in stretch_ms else p["time"])
+
+    def run(messages):
+        engine = build_engine(fleet, Settings())
+        alerts = engine.step(batch_of(messages)).alerts
+        starting_hours = [unit.aged_hours for unit in fleet.values()]
+        aged_hours = engine.summary().columns["aged_hours"] - starting_hours
+        return aged_hours, {alert.unit for alert in alerts if alert.severity == "critical"}
+
+    (whole_hours, whole_critical), (late_hours, late_critical) = run(readings), run(points)
+    assert late_hours[::2] == pytest.approx(whole_hours[::2], rel=0.02)
+    assert late_critical == whole_critical
