@@ -65,7 +65,7 @@ def _guess(words: list[str], units: dict[str, list[str]]) -> Point:
     """The unit is the longest run of words that spells one. The field is in what follows it."""
     for length in range(len(words), 0, -1):
         for start in range(len(words) - length + 1):
-            if len(named := units.get("".join(words[start : start + length]), ())) == 1:
+            if len(named := units.get("".join(words[start : start + length]), [])) == 1:
                 return _with_field(named[0], words[start + length :] or words[:start])
     return _with_field("", words[1:])
 
