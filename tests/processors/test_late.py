@@ -204,3 +204,27 @@ def test_a_collector_that_runs_behind_is_silent_only_when_it_stops():
         assert len(engine.open_alerts()) == (minute >= 430)
     assert steps == [(430, "T1", "silent", "raised")]
     assert [state_of(engine, unit)["clock_offset_min"] for unit in ("T1", "T2")] == [-119, 0]
+
+
+def on_change(rows):
+    engine = engine_of(reports="on_change")
+    alerts = [alert for row in rows for alert in engine.step(batch_of([row])).alerts]
+    return state_of(engine), {(a.kind, a.severity) for a in alerts if a.detail == "past"}
+
+
+@pytest.mark.parametrize("arrange", [list, reversed])
+@pytest.mark.parametrize(
+    "changes", [{375: 1.65, 735: 0.5}, {370: 1.2, 420: 1.6, 600: 1.7, 700: 0.4}]
+)
+def test_late_changes_replace_the_values_that_were_held(arrange, changes):
+    first = [reading(m, load_pu=0.5 + m / 1e4, ambient_c=30) for m in (0, 100, 300)]
+    buffer = [reading(m, load_pu=load, ambient_c=30) for m, load in changes.items()]
+    newest, last = quiet([760]), quiet([1000])
+    expected, _ = on_change([*first, *buffer, *newest, *last])
+    state, past = on_change([*first, *newest, *arrange(buffer), *last])
+    assert state["aged_hours"] == pytest.approx(expected["aged_hours"], rel=0.02)
+    assert (state["elapsed_hours"], state["late"]) == (pytest.approx(1000 / 60), len(buffer))
+    assert ("hot_spot", "critical") in past
+
+    wild, _ = on_change([*first, *newest, reading(400, load_pu=3.9), *last])
+    assert wild["loss_of_life_pct"] < 0.4

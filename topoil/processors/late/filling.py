@@ -26,7 +26,7 @@ from topoil.processors.late.holes import (
     STATUS,
     TIME,
 )
-from topoil.processors.thermal.cadence import overdue_after_min
+from topoil.processors.thermal.cadence import HOLD_STEP_MIN, overdue_after_min
 from topoil.processors.thermal.estimate import age, course_of, estimate
 from topoil.processors.thermal.gaps import catch_up, most_lone_hours
 from topoil.processors.thermal.track import elapsed_min
@@ -41,6 +41,7 @@ PEAKS = np.dtype([("value_c", "f8", 2), ("time_ms", "i8", 2)])
 """The highest hot spot and top oil that the late readings bear out, and when."""
 
 _SPIKE_C = 20.0
+_MOST_LONE_PU = 2.0  # IEC 60076-7's highest short-time emergency loading
 _Reports = NDArray[np.float64]
 
 
@@ -192,16 +193,26 @@ def _take(bench: Bench, report: _Reports, following: _Reports, peak: Record) -> 
     _read(believed, bench.track, bench.sample)
     costly = _is_costly(bench)
     load_pu = np.fmax(bench.track["load_pu"], _peak_pu(following))
+    if bench.unit["on_change"]:  # It stands by any load that a transformer could carry.
+        costly |= bench.sample["load_pu"] > _MOST_LONE_PU
+        load_pu = max(load_pu, bench.sample["load_pu"] * (bench.sample["load_pu"] <= _MOST_LONE_PU))
     for field in range(PHASE_A, TIME):
         borne = load_pu if field <= PHASE_C else np.fmax(before[field], following[field])
         if (costly and not believed[field] <= borne) or believed[field] > borne + _SPIKE_C:
             is_kept = field <= AMBIENT or believed[field] <= borne + _SPIKE_C
             believed[field] = np.minimum(believed[field], borne) if is_kept else math.nan
+    if _hold_until(bench, report):
+        _note_peak(bench.sample, peak)
     _step(bench, believed)
     _copy(report, before)
-    for place, value_c in enumerate((bench.sample["hot_spot_c"], bench.sample["top_oil_c"])):
+    _note_peak(bench.sample, peak)
+
+
+@compiled
+def _note_peak(sample: Record, peak: Record) -> None:
+    for place, value_c in enumerate((sample["hot_spot_c"], sample["top_oil_c"])):
         if value_c > peak["value_c"][place]:
-            peak["value_c"][place], peak["time_ms"][place] = value_c, bench.sample["time_ms"]
+            peak["value_c"][place], peak["time_ms"][place] = value_c, sample["time_ms"]
 
 
 @compiled
@@ -213,7 +224,7 @@ def _peak_pu(report: _Reports) -> float:
 def _is_costly(bench: Bench) -> bool:
     """Whether more aging would rest on the sample than may, with the heat that it leaves."""
     unit, track, sample = bench.unit, bench.track, bench.sample
-    minutes = _described_min(bench)
+    minutes = min(_described_min(bench), HOLD_STEP_MIN if unit["on_change"] else math.inf)
     course = course_of(unit, track, sample, minutes)
     end, hours = estimate(unit, track, sample, course, math.nan, bench.gain)
     if not unit["instant"]:
@@ -243,9 +254,27 @@ def _step(bench: Bench, report: _Reports) -> None:
 
 
 @compiled
+def _hold_until(bench: Bench, change: _Reports) -> bool:
+    """A unit on change goes on as it was until the last step before a change. Says if it has."""
+    unit, track, sample = bench.unit, bench.track, bench.sample
+    time_ms = int(change[TIME] - HOLD_STEP_MIN * MINUTE_MS)
+    if not unit["on_change"] or time_ms <= track["time_ms"]:
+        return False
+    sample["time_ms"], sample["status"] = time_ms, track["status"]
+    sample["load_pu"], sample["rms_load_pu"] = track["load_pu"], track["rms_load_pu"]
+    sample["ambient_c"], sample["measured_rise_c"] = track["ambient_c"], math.nan
+    sample["measured_top_oil_c"] = sample["measured_hot_spot_c"] = math.nan
+    course = course_of(unit, track, sample, elapsed_min(track, sample))
+    age(unit, track, sample, course, math.nan, bench.gain)
+    _move_on(track, sample)
+    return True
+
+
+@compiled
 def _finish(bench: Bench) -> None:
     """Take the reading that closed the hole. It bears out the length of any gap before it."""
     track = bench.track
+    _hold_until(bench, bench.reports[2])
     _step(bench, bench.reports[2])
     track["aged_hours"] += track["gap_aged_hours"]
     track["estimated_aged_hours"] += track["gap_aged_hours"]

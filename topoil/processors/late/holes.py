@@ -8,9 +8,9 @@ import math
 
 from topoil.engine.state import Layout
 from topoil.jit import Record, compiled, kernel
-from topoil.processors.thermal.cadence import learn_interval, usual_interval_min
+from topoil.processors.thermal.cadence import HOLD_STEP_MIN, learn_interval, usual_interval_min
 from topoil.schemas.flags import Flag
-from topoil.schemas.readings import Records
+from topoil.schemas.readings import Held, Records, Role
 from topoil.schemas.times import HOUR_MS, MINUTE_MS, NEVER
 
 FILLABLE_MS = 48 * HOUR_MS
@@ -86,18 +86,15 @@ def note_arrivals(
         sample = samples[index]
         row, time_ms = sample["unit"], sample["time_ms"]
         unit, arrival = units[row], arrivals[row]
-        if arrival["time_ms"] == NEVER or arrival["time_ms"] != sample["previous_ms"]:
-            arrival["covered_ms"] = time_ms
-        else:
-            minutes = (time_ms - arrival["time_ms"]) / MINUTE_MS
-            for table in holes:
-                _age_hole(unit, arrival, table[row], sample, minutes)
-            if minutes > NEXT_WITHIN * usual_interval_min(arrival):
-                _open(arrival, _least_needed(holes, row), sample)
-            if minutes >= 1 or not arrival["usual_interval_min"] > NEXT_WITHIN:
-                learn_interval(arrival, rules, max(minutes, 1.0))
-        _remember(unit, arrival, sample)
-        arrival["lag_min"] = max(ticked_ms - time_ms, 0) / MINUTE_MS
+        for table in holes:
+            _age_hole(unit, arrival, table[row], sample)
+        if sample["role"] != Role.HOLD:
+            _note_message(unit, arrival, holes, sample, rules)
+            arrival["lag_min"] = max(ticked_ms - time_ms, 0) / MINUTE_MS
+        arrival["late"] = arrival["ticked_late"] = arrival["unseen"] = 0
+        arrival["run_to_ms"], arrival["jumped"] = NEVER, False
+        note_heat(unit, arrival, time_ms, sample["worst_hot_spot_c"], sample["worst_top_oil_c"])
+        note_load(arrival, sample)
         untidy |= arrival["untidy"]
     return untidy
 
@@ -146,16 +143,24 @@ def note_load(arrival: Record, sample: Record) -> bool:
 
 
 @compiled
-def _remember(unit: Record, arrival: Record, sample: Record) -> None:
+def _note_message(
+    unit: Record, arrival: Record, holes: tuple[Records, ...], sample: Record, rules: Record
+) -> None:
+    """For a unit that reports on change, any long wait between messages may be a hole."""
+    minutes = (sample["time_ms"] - arrival["time_ms"]) / MINUTE_MS
+    if unit["on_change"]:
+        arrival["usual_interval_min"] = HOLD_STEP_MIN
+    if arrival["time_ms"] == NEVER or arrival["time_ms"] != sample["heard_ms"]:
+        arrival["covered_ms"] = sample["time_ms"]
+    else:
+        if minutes > NEXT_WITHIN * usual_interval_min(arrival):
+            _open(arrival, _least_needed(holes, sample["unit"]), sample)
+        if minutes >= 1 or not arrival["usual_interval_min"] > NEXT_WITHIN:
+            learn_interval(arrival, rules, max(minutes, 1.0))
     arrival["time_ms"], arrival["oil_c"] = sample["time_ms"], sample["top_oil_c"]
     arrival["aged_hours"] = sample["aged_hours"]
     arrival["estimated_hours"] = sample["estimated_hours"]
-    arrival["late"] = arrival["ticked_late"] = arrival["unseen"] = 0
-    arrival["run_to_ms"], arrival["jumped"] = NEVER, False
     _report_used(sample, arrival["report"])
-    worst_c, worst_oil_c = sample["worst_hot_spot_c"], sample["worst_top_oil_c"]
-    note_heat(unit, arrival, sample["time_ms"], worst_c, worst_oil_c)
-    note_load(arrival, sample)
 
 
 @compiled
@@ -167,17 +172,22 @@ def _report_used(sample: Record, report: Record) -> None:
     report[PHASE_A], report[PHASE_B], report[PHASE_C] = peak_pu, other_pu, other_pu
     report[OIL], report[HOT_SPOT] = sample["measured_top_oil_c"], sample["measured_hot_spot_c"]
     report[RISE] = sample["measured_rise_c"]
+    if sample["held"] & Held.OIL.value:
+        report[OIL] = math.nan
+    if sample["held"] & Held.HOT_SPOT.value:
+        report[HOT_SPOT] = report[RISE] = math.nan
 
 
 @compiled
-def _age_hole(unit: Record, arrival: Record, hole: Record, sample: Record, minutes: float) -> None:
+def _age_hole(unit: Record, arrival: Record, hole: Record, sample: Record) -> None:
     if hole["to_ms"] == NEVER:
         return
     if sample["time_ms"] - hole["to_ms"] > FILLABLE_MS:
         _close(arrival, hole)
         return
     since_min, tau_min = (sample["time_ms"] - hole["to_ms"]) / MINUTE_MS, unit["oil_tau_min"]
-    if since_min < 3 * tau_min:
+    if 0 < since_min < 3 * tau_min:
+        minutes = min((sample["time_ms"] - sample["previous_ms"]) / MINUTE_MS, since_min)
         weight = math.exp(-since_min / tau_min) * math.expm1(minutes / tau_min)
         share = weight / -math.expm1(-since_min / tau_min)
         hole["after_pu"] += share * (sample["load_pu"] - hole["after_pu"])
