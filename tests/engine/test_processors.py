@@ -59,9 +59,10 @@ def test_a_processor_can_change_only_its_own_tables():
 
 def test_only_the_first_stage_takes_tables_from_the_shared_state():
     def takes_a_table(path):
-        nodes = ast.walk(ast.parse(path.read_text("utf-8")))
-        taken = (node.value for node in nodes if isinstance(node, ast.Subscript))
-        return any(isinstance(node, ast.Attribute) and node.attr == "state" for node in taken)
+        nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+        taken = [node.value for node in nodes if isinstance(node, ast.Subscript)]
+        taken += [given for node in nodes if isinstance(node, ast.Call) for given in node.args]
+        return any(ast.unparse(node).endswith("context.state") for node in taken)
 
     paths = (Path(topoil.__file__).parent / "processors").rglob("*.py")
     assert [path.name for path in paths if takes_a_table(path)] == ["first_stage.py"]

@@ -8,7 +8,7 @@ import logging
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from itertools import repeat
 from operator import attrgetter
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,12 +16,12 @@ from numpy.typing import NDArray
 from topoil.engine.alerts import AlertBook, latch_layouts
 from topoil.engine.context import Context
 from topoil.engine.fleet_changes import changed_rows
-from topoil.engine.processor import FirstStage, Processor, Rows
+from topoil.engine.processor import ClockSetBack, FirstStage, Processor, Rows
 from topoil.engine.replacements import Replacements
 from topoil.engine.roster import Roster
-from topoil.engine.state import UnitTables
+from topoil.engine.state import UnitTables, shift_times
 from topoil.schemas.charging import Modelled
-from topoil.schemas.events import ChargingRequest, Event, FleetChange, Replacement
+from topoil.schemas.events import Event, FleetChange, Replacement
 from topoil.schemas.fleet import Fleet
 from topoil.schemas.outputs import Alert, UnitState
 from topoil.schemas.packing import later_release
@@ -62,7 +62,12 @@ class Engine:
         self._alerts = AlertBook(kinds, state, roster)
         self._context = context = Context(settings, modelled, state, roster, self._alerts)
         self._processors = tuple(each(context) for each in processors)
-        context.enrol(self, [(FleetChange, self._change_fleet), (Replacement, self._replace)])
+        own_handlers: dict[type, Callable[[Any], None]] = {
+            FleetChange: self._change_fleet,
+            Replacement: self._replace,
+            ClockSetBack: self._set_clock_back,
+        }
+        context.enrol(self, own_handlers.items())
         self._replacements = Replacements(state)
         for processor in self._processors:
             context.enrol(processor, processor.handlers().items())
@@ -115,7 +120,7 @@ class Engine:
         """
         unit = getattr(event, "unit", "")
         replaced_ms = self._replacements.latest_ms(unit) + isinstance(event, Replacement)
-        if event.time_ms < replaced_ms and not isinstance(event, ChargingRequest):
+        if event.time_ms < replaced_ms and not event.outlasts_transformer:
             log.warning("a %s event is left out, as %s has been replaced since", event.type, unit)
         elif not unit or unit in self.fleet:
             self._context.announce(event)
@@ -293,6 +298,13 @@ class Engine:
                 for name in processor.layouts:
                     processor.tables.forget(rows, name)
         self._change_fleet(event)
+
+    def _set_clock_back(self, news: ClockSetBack) -> None:
+        for processor in self._processors:
+            processor.on_clock(news)
+            for kind in processor.alert_kinds:
+                shift_times(self._alerts.latches(kind), *news, kept={"raised_ms"})
+        self._context.latest_ms = int(self._first_stage.latest_ms(self._state).max())
 
     def _rows_of(self, batch: Batch) -> NDArray[np.int32]:
         row_of = self._roster.row_of

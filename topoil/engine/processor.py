@@ -1,13 +1,13 @@
 """What a processor is: one thing that topoil keeps up to date, and the hooks that move it on."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from topoil.engine.context import Context
-from topoil.engine.state import Layout, OwnTables
+from topoil.engine.state import Layout, OwnTables, shift_times
 from topoil.jit import Record
 from topoil.schemas.alert_kinds import AlertKind
 from topoil.schemas.readings import Records
@@ -18,6 +18,14 @@ Rows = NDArray[Any]
 Columns = Mapping[str, NDArray[Any]]
 Saved = Mapping[str, Mapping[str, Any]]
 """JSON state, by network and then by key."""
+
+
+class ClockSetBack(NamedTuple):
+    """Announces that the reading which a unit's clock dated `was_ms` is now of `now_ms`."""
+
+    row: int
+    was_ms: int
+    now_ms: int
 
 
 class Processor:
@@ -39,6 +47,8 @@ class Processor:
     """The sections of the settings that are stored with its state, as it reads by them."""
     outlasts_transformer: ClassVar[bool] = False
     """Whether its tables and alerts stay when a `replace` event brings a new transformer."""
+    timed_by_events: ClassVar[frozenset[str]] = frozenset()
+    """Its fields that end in `_ms` and yet do not go by the unit's own clock."""
     takes_previews: ClassVar[bool] = False
     """Whether `on_samples` is also to have previews. `AlertBook` lets those only raise alerts."""
 
@@ -83,6 +93,11 @@ class Processor:
 
     def on_samples(self, samples: Records) -> None:
         """Take accepted readings, as the first stage judged them."""
+
+    def on_clock(self, news: ClockSetBack) -> None:
+        """A unit's clock has been set back. The times in its tables move with it."""
+        for name in self.layouts:
+            shift_times(self.tables[name], *news, kept=self.timed_by_events)
 
     def on_tick(self, now_ms: int) -> None:
         """Let time pass."""

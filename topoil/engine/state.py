@@ -1,6 +1,6 @@
 """State as arrays: named tables that each have a row for every unit."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from enum import Enum, auto
 from typing import Any
 
@@ -139,6 +139,14 @@ class OwnTables:
         if name not in self._names:
             raise KeyError(f"the table {name!r} is not among this processor's layouts")
         return name
+
+
+def shift_times(table: Records, row: int, was_ms: int, now_ms: int, kept: Container[str]) -> None:
+    """A field that ends in `_ms` is a time. Move back those that would be in a row's future."""
+    for field in table.dtype.names or ():
+        if field.endswith("_ms") and field not in kept:
+            times_ms = table[field][row : row + 1]
+            times_ms[times_ms > now_ms] -= was_ms - now_ms
 
 
 def record_of(section: BaseModel, **more: float) -> Record:

@@ -43,6 +43,7 @@ class Deratings(Processor):
     """Lowers the limits in the roster, where every other processor finds them."""
 
     layouts = {"derating": DERATING}
+    timed_by_events = frozenset({"until_ms", "told_ms"})
     alert_kinds = (OVERLOAD,)
 
     def handlers(self) -> Mapping[type, Callable[[Any], None]]:

@@ -1,7 +1,7 @@
 """Events: everything other than a reading that topoil is told."""
 
 import math
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import (
     AfterValidator,
@@ -32,6 +32,8 @@ from topoil.schemas.times import to_ms
 
 class BaseEvent(Contract):
     """What every event has."""
+
+    outlasts_transformer: ClassVar[bool] = False  # whether it holds after a later `replace`
 
     time: Time
     """When it happened: ISO 8601, or epoch s, ms, µs or ns."""
@@ -250,6 +252,7 @@ class Prices(BaseEvent):
 class ChargingRequest(BaseEvent, Session):
     """A session to plan for. It replaces any earlier request with its id at that unit."""
 
+    outlasts_transformer: ClassVar[bool] = True
     type: Literal["charging_request"] = "charging_request"
     cancel: bool = False
     """Withdraws it."""

@@ -26,6 +26,7 @@ class Charging(Processor):
     """The loop over readings works out each bank's cap. `caps.py` says how."""
 
     layouts = {"cap": CAP, "reserve": RESERVE}
+    timed_by_events = frozenset({"plan_ms"})
     network_keys = ("prices", "booked_ms", "bookings", "sites", "mix")
 
     def __init__(self, context: Context) -> None:

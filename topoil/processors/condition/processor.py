@@ -10,7 +10,8 @@ import numpy as np
 
 from topoil.engine.context import Context
 from topoil.engine.latches import STEP, Level
-from topoil.engine.processor import Columns, Processor, Rows
+from topoil.engine.processor import ClockSetBack, Columns, Processor, Rows
+from topoil.engine.state import shift_times
 from topoil.models.condition_score import PLACE
 from topoil.processors.condition.evidence import DUTY, INSPECTIONS
 from topoil.processors.condition.model import ConditionModel
@@ -75,6 +76,10 @@ class Condition(Processor):
         for index in sorted(firsts.tolist()):
             row, time_ms, aged_hours = samples[["unit", "time_ms", "aged_hours"]][index].item()
             self._judge(row, time_ms, aged_hours, index)
+
+    def on_clock(self, news: ClockSetBack) -> None:
+        """The duty goes by the unit's clock, and inspections do not."""
+        shift_times(self.tables["duty"], *news, kept=())
 
     def columns(self, rows: Rows) -> Columns:
         """The score and what follows from it."""

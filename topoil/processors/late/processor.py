@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from topoil.engine.context import Context
-from topoil.engine.processor import Columns, Processor, Rows, Saved
+from topoil.engine.processor import ClockSetBack, Columns, Processor, Rows, Saved
 from topoil.engine.state import record_of
 from topoil.jit import Record
 from topoil.models.thermal import steady
@@ -42,8 +42,6 @@ _HOLES = ("hole.0", "hole.1", "hole.2")
 _NOTE = "late_reports"
 _FOUND = np.dtype([("slot", "i8"), ("hot_spot_c", "f8"), ("unseen", "?")], align=True)
 _LEAST_OFFSET_MIN = 5.0  # Less may be only the time that a reading takes to come.
-_TIMED_BY_EVENTS = frozenset({"derating", "inspections", "told_ms", "plan_ms", "raised_ms"})
-"""The tables and fields whose times stand when a unit's clock is set back."""
 
 
 class LateReadings(Processor):
@@ -227,21 +225,11 @@ class LateReadings(Processor):
         """Make `time_ms` the time of a unit's latest reading, for every processor."""
         context, arrivals = self.context, self.tables["arrivals"]
         self._forget_holes(row)
-        _shift_times(context.state, row, latest_ms, time_ms)
+        context.announce(ClockSetBack(row, latest_ms, time_ms))
         arrivals["jumped"][row], arrivals["run_to_ms"][row] = False, NEVER
-        context.latest_ms = int(context.peer(Thermal).latest["time_ms"].max())
         if self._ticked_ms == latest_ms:
             self._ticked_ms = context.latest_ms
         times = to_iso(latest_ms), to_iso(time_ms)
         log.warning(
             "the clock of %s has gone back from %s to %s", context.roster.units[row], *times
         )
-
-
-def _shift_times(state: Mapping[str, Records], row: int, latest_ms: int, time_ms: int) -> None:
-    """A field that ends in `_ms` is a time. Move back those that would be in the unit's future."""
-    for name, table in state.items():
-        for field in () if name in _TIMED_BY_EVENTS else table.dtype.names or ():
-            if field.endswith("_ms") and field not in _TIMED_BY_EVENTS:
-                times_ms = table[field][row : row + 1]
-                times_ms[times_ms > time_ms] -= latest_ms - time_ms

@@ -36,6 +36,7 @@ class Sensors(Processor):
     """The loop over readings moves its tables. `diagnosis.py` and `worst.py` say how."""
 
     layouts = {"marks": MARKS, **_LEARNED}
+    timed_by_events = frozenset({"told_ms"})
     alert_kinds = (COOLING, SENSOR)
     stored_settings = ("sensors", "learning")
 
