@@ -127,7 +127,10 @@ def _is_part(join: Record, reading: Record, mask: int, rules: Record) -> bool:
         return False
     if mask == 0:
         return bool(join["waiting"])
-    again = mask & join["parts"] & ~(STATUS & ~changes_in(join, reading))
+    switched = changes_in(join, reading) & STATUS
+    if switched and not join["waiting"] and reading["time_ms"] > join["time_ms"]:
+        return False  # The reading that has been taken was of the time before.
+    again = mask & join["parts"] & ~(STATUS & ~switched)
     return bool(mask & ~join["parts"] and (again == 0 or apart_ms == 0))
 
 
