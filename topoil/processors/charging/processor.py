@@ -48,7 +48,7 @@ class Charging(Processor):
             OutagesChanged: self.sites.note_switching,
             LimitsChanged: self._follow_limits,
             CalibrationLost: self._forget_days,
-            Replacement: lambda event: self.bookings.replan(event.unit),
+            Replacement: self._replan,
         }
 
     def answer_handlers(self) -> Mapping[type, Callable[[Any, Any], None]]:
@@ -87,6 +87,9 @@ class Charging(Processor):
                 self.sites.load(network, saved["sites"])
             if "mix" in saved:
                 self.banks.take_mix(GenerationMix(**saved["mix"]))
+
+    def _replan(self, event: Replacement) -> None:
+        self.bookings.replan(event.unit)
 
     def _forget_days(self, lost: CalibrationLost) -> None:
         self.tables.forget(lost.rows, "reserve")
