@@ -18,7 +18,7 @@ from topoil.schemas import measures
 
 measures.MEASURES += (
     measures.Measure(
-        "sump_cm", "cm", "Water in the vault.", 0, 200, 1 << 30, "sump_cm", headings=("Sump",)
+        "sump_cm", "cm", "Water in the vault.", 0, 200, 1 << 40, "sump_cm", headings=("Sump",)
     ),
 )
 

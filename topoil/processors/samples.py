@@ -39,9 +39,9 @@ PLAIN_MEASURES = (AMBIENT, *(each for each in MEASURES if not each.phased and ea
 
 SAMPLE = np.dtype(
     [
-        ("unit", "i4"),  # the unit's row in the state tables
-        ("flags", "i4"),
+        ("flags", "i8"),
         ("time_ms", "i8"),
+        ("unit", "i4"),  # the unit's row in the state tables
         ("verdict", "i1"),
         ("role", "i1"),  # these two are as in the reading
         ("held", "i1"),

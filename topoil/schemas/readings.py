@@ -95,10 +95,10 @@ Records = NDArray[Any]
 
 READING = np.dtype(
     [
-        ("unit", "i4"),  # index into the batch's `units`
-        ("flags", "i4"),  # the fields that were given but could not be read
+        ("flags", "i8"),  # the fields that were given but could not be read
         ("time_ms", "i8"),
         ("origin", "i8"),  # set by the source: a line number, or a place in a Kafka partition
+        ("unit", "i4"),  # index into the batch's `units`
         ("status", "i1"),
         ("load_scale", "i1"),
         ("uncertain", "u2"),  # the `UNCERTAIN_BITS` of the values that their source doubts

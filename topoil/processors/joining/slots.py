@@ -42,7 +42,7 @@ JOIN = Layout(
     ("time_ms", "i8", NEVER),
     ("parts", "i8", 0),
     ("waiting", "?", False),
-    ("flags", "i4", 0),
+    ("flags", "i8", 0),
     ("given_ms", "i8", NEVER),  # the latest time that has been given to the first stage
     # What the unit's readings have lately had, in two generations.
     ("seen", "i8", 0),

@@ -21,7 +21,7 @@ def drop_marked_sensors(samples: Records, marks: Records) -> None:
         drop_marked(marks[samples[index]["unit"]], samples[index])
 
 
-def reports_of(late: Records, unit_flags: NDArray[np.int32], weather_c: Floats) -> Floats:
+def reports_of(late: Records, unit_flags: NDArray[np.int64], weather_c: Floats) -> Floats:
     """A report for each late sample, without zeros, or values of a sensor that is now at fault."""
     reports = np.empty((len(late), TIME + 1))
     unstated = (late["status"] == Status.UNSTATED) | (late["flags"] & Flag.BAD_STATUS != 0)

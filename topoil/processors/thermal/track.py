@@ -26,7 +26,7 @@ TRACK = Layout(
     ("usual_interval_min", "f8", math.nan),
     ("status", "i1", 0),
     ("source", "i1", 0),
-    ("flags", "i4", 0),
+    ("flags", "i8", 0),
     ("load_pu", "f8", math.nan),
     ("rms_load_pu", "f8", math.nan),
     ("ev_pu", "f8", 0),  # the part of the load that is EV charging
