@@ -18,6 +18,7 @@ from topoil.inputs.objects import (
     split_origin,
 )
 from topoil.inputs.points import Part, PointList
+from topoil.inputs.quality import stated_quality
 from topoil.inputs.shapes import MEASURED, READING_KEYS, Reshaper, hides_values, unknown_values
 from topoil.inputs.unknown import Fault, Unknown, UnknownError
 from topoil.schemas.events import Event, take_event
@@ -89,6 +90,9 @@ class Decoder:
         into.unused |= present - READING_KEYS
         names = [name for name in COLUMNS if name in present]
         columns = {name: [document.get(name) for document in documents] for name in names}
+        words = {str(word) for word in columns.get("quality", ()) if word is not None}
+        if None in map(stated_quality, words):
+            into.unused.add("quality")
         batch, refused = take_columns(columns, origins, intake)
         into.refusals += [Refusal(sources.get(at, at), reason) for at, reason in refused]
         return batch

@@ -9,6 +9,7 @@ from tests.support.files import read, values, workbook
 from topoil import InputError, Settings
 from topoil.files.formats.mixed import read_contents
 from topoil.files.formats.readings import ColumnChoices
+from topoil.files.tables.mapping import expecting, require_applied
 
 CLEAN = """\
 unit,time,load_kva,top_oil_c
@@ -98,9 +99,6 @@ def test_the_rms_export_is_read_with_a_given_time():
         (RMS, {}, "no time column.*--time TIME"),
         ("date,OT\n", {}, r"(?s)no unit column.*--unit ID.*'date', 'OT'"),
         (CLEAN, {"unit": "T1"}, "has a unit column"),
-        (CLEAN, {"mapping": {"top_oil": "OT"}}, "no column 'OT'"),
-        (FORMS["json lines"], {"mapping": {"top_oil_c": "OT"}}, "no column 'OT'"),
-        (CLEAN, {"mapping": {"lod_pct": "unit"}}, "nearest is load_pct"),
         ("unit,time,load_pu,Load PU\n", {}, "both give load_pu"),
         (gzip.compress(CLEAN.encode())[:-12], {}, "gzip data is damaged"),
         (FORMS["xlsx"][:500], {}, "not an xlsx workbook"),
@@ -108,11 +106,27 @@ def test_the_rms_export_is_read_with_a_given_time():
         (FORMS["indented json"][:-30], {}, "line 1[67]: not JSON, or cut short"),
         (b"\x7fELF\x02\x01\x01\x00\x00\x00", {}, "not a text file"),
     ],
-    ids=range(12),
+    ids=range(9),
 )
 def test_a_file_that_cannot_be_used_names_the_cause(content, choices, message):
     with pytest.raises(InputError, match=message):
         read(content, **choices)
+
+
+@pytest.mark.parametrize(
+    ("content", "choice", "message"),
+    [
+        (CLEAN, "top_oil=OT", "no column 'OT'"),
+        (FORMS["json lines"], "top_oil_c=OT", "no column 'OT'"),
+        (CLEAN, "lod_pct=unit", "nearest is load_pct"),
+    ],
+    ids=range(3),
+)
+def test_a_choice_that_fits_no_column_names_the_cause(content, choice, message):
+    with expecting([choice]):
+        read(content, files={"map": [choice]})
+        with pytest.raises(InputError, match=message):
+            require_applied()
 
 
 def test_a_sheet_and_a_code_page_can_be_chosen():
@@ -126,8 +140,8 @@ def test_a_sheet_and_a_code_page_can_be_chosen():
 
 def test_a_mapped_column_outranks_the_fields_own_and_keeps_its_scale():
     content = "when,top_oil_c,Oil (°F),dT\n2025-07-19 17:00,1,248,9\n"
-    mapping = {"time": "WHEN", "top_oil_c": "oil (°F)", "hot_spot_rise_f": "dT"}
-    (reading,), _ = read(content, mapping=mapping, unit="T1")
+    choices = ["time=WHEN", "top_oil_c=oil (°F)", "hot_spot_rise_f=dT"]
+    (reading,), _ = read(content, files={"map": choices}, unit="T1")
     assert (reading["unit"], reading["top_oil_c"], reading["hot_spot_rise_c"]) == ("T1", 120, 5)
 
 

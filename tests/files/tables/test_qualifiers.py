@@ -87,7 +87,6 @@ def test_a_column_that_cannot_be_used_stops_the_run_until_it_is_ignored(heading,
         (f"unit,time,top_oil_c,Units\nT1,{FIVE_PM},150,degF\n", "gives the unit 'degF'"),
         ("unit,Date,Period,load_pu\nT1,2025-07-19,1,1\nT1,2025-07-19,2,2\n", "'Period' tells"),
         (f"unit,time,load_pu,quality\nT1,{FIVE_PM},1,0\nT2,{FIVE_PM},1,1\n", "0 or 1"),
-        (f"unit,time,load_pu,Valid\nT1,{FIVE_PM},3,0\n", "gives the quality '0'"),
         (f"unit,time,kVA,Amps\nT1,{FIVE_PM},500,1\nT1,2025-07-20,500,2\n", "may be the rating"),
     ],
 )

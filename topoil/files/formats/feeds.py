@@ -44,7 +44,6 @@ def reader_of(source: TableSource, layout: TableLayout, settings: Settings) -> T
     points = current_points(settings)
     pairs = (choice.split("=", 1) for choice in settings.files.map)
     chosen = {heading_key(pair[-1]): heading_key(pair[0]) for pair in pairs}
-    chosen |= {heading_key(column): heading_key(name) for name, column in layout.chosen.items()}
 
     @cache
     def is_measure(heading: str) -> bool:
@@ -107,7 +106,9 @@ def _as_readings(chunk: CleanBlock, points: PointList) -> CleanBlock:
     columns = {name: [reading.get(name) for reading in readings] for name in names}
     lines = [chunk.lines[at] for at in places]
     unused = {name: partial(_kept, cells, places) for name, cells in chunk.unused.items()}
-    return CleanBlock(lines, dict(columns), lambda at: chunk.text(places[at]), rejected, unused)
+    return CleanBlock(
+        lines, dict(columns), lambda at: chunk.text(places[at]), rejected, unused, chunk.headings
+    )
 
 
 def _other_unit(point: Point | None, uom: str) -> str | None:

@@ -11,6 +11,7 @@ from topoil.files.tables.json_rows import Document
 from topoil.files.tables.model_rows import table_documents
 from topoil.files.tables.sources import TableSource
 from topoil.schemas.inspections import BACKGROUND, CRITERIA, LIVE, RELIABILITY, written_number
+from topoil.schemas.measures import LOAD, LoadScale
 from topoil.schemas.settings import Settings
 
 _GASES = {
@@ -25,6 +26,13 @@ _GASES = {
 _GAS_MEASURES = ("ppm", "µL/L", "uL/L")
 _LONGEST_HEADING = 200
 _READINGS = ("load", "topoil", "hotspot")
+_LOADS = {
+    heading_key(heading + suffix)
+    for form in LOAD.forms
+    if LoadScale.KVA not in form.scales  # A laboratory's sheet may give the rating.
+    for heading in form.headings
+    for suffix in LOAD.suffixes
+}
 _BRACKETED = re.compile(r"(.+?)\s*[(\[](.+)[)\]]\s*")
 
 _TESTS = {
@@ -67,7 +75,8 @@ def holds_inspections(source: TableSource, *, may_be_readings: bool = False) -> 
     if _is_long(source):
         return True
     headings = _headings(source, _WIDE)
-    if may_be_readings and any(heading_key(each).startswith(_READINGS) for each in headings):
+    keys = map(heading_key, headings)
+    if may_be_readings and any(key.startswith(_READINGS) or key in _LOADS for key in keys):
         return False
     return any(map(_is_test, headings)) or any(map(_unknown_measure, headings))
 

@@ -3,27 +3,20 @@
 import tempfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 
 from topoil.errors import InputError, TopoilError
 from topoil.files.formats.events import TYPE_KEY
 from topoil.files.formats.feeds import reader_of
-from topoil.files.formats.reading_columns import (
-    POWER_FACTOR,
-    check_evidence,
-    check_heat,
-    check_rating,
-    check_repeats,
-    qualities,
-    reactive_power,
-)
+from topoil.files.formats.load_columns import POWER_FACTOR, check_load, reactive_power
+from topoil.files.formats.reading_columns import check_evidence, check_heat, check_repeats
+from topoil.files.formats.reading_states import VALIDITY, with_states
 from topoil.files.formats.time_order import TimeOrder
-from topoil.files.settings import nearest
 from topoil.files.tables.blocks import RejectedRow
 from topoil.files.tables.dates import ZONE_OFFSETS
-from topoil.files.tables.headings import CellKind, TableLayout, heading_key
+from topoil.files.tables.headings import CellKind, TableLayout
 from topoil.files.tables.reader import CleanBlock, TableReader
 from topoil.files.tables.sources import TableSource, apart
 from topoil.inputs.columns import COLUMNS, take_columns
@@ -37,7 +30,7 @@ _KINDS = dict.fromkeys(COLUMNS, CellKind.NUMBER) | {
     "unit": CellKind.ID,
     "time": CellKind.TIME,
     **dict.fromkeys(("status", "contacts", *CONTACT_COLUMNS), CellKind.TEXT),
-    "quality": CellKind.ID,
+    **dict.fromkeys(("quality", *VALIDITY), CellKind.ID),
     POWER_FACTOR: CellKind.NUMBER,
 }
 _ALIASES = {
@@ -67,6 +60,8 @@ _FALLBACKS = {
         for word in ("time", "timestamp", "date time")
     },
     **dict.fromkeys(("data quality", "quality code", "quality flag", "opc quality"), "quality"),
+    **dict.fromkeys(("is valid", "validity", "data valid"), "valid"),
+    "is invalid": "invalid",
     **dict.fromkeys(("alarm contacts", "alarms", "active alarms"), "contacts"),
     **{
         f"{column.removeprefix('contact_')} {word}": column
@@ -102,8 +97,6 @@ _SORTED_IN_MEMORY_BYTES = 1 << 20
 class ColumnChoices:
     """What the user says about a file of readings."""
 
-    mapping: Mapping[str, str] = field(default_factory=dict)
-    """The column to read a field from."""
     unit: str | None = None
     """The unit of every row, in a file that has no such column."""
     time: str | None = None
@@ -125,7 +118,7 @@ def readings_in(
         with tempfile.SpooledTemporaryFile(_SORTED_IN_MEMORY_BYTES) as spill:
             order = TimeOrder(spill)
             for part in apart(source):
-                reader = reader_of(part, _layout(choices, constants), settings)
+                reader = reader_of(part, _layout(constants), settings)
                 for batch, rejected in _batches(part.name, reader, constants, intake, seen):
                     order.add(batch)
                     named = "" if part is source else part.name
@@ -155,14 +148,12 @@ def _batches(
     """The readings of one file, in its own order."""
     fields: set[str] = set()
     unused: dict[str, object] = {}
-    codes = cache(partial(reader.distinct, "quality"))
+    distinct = cache(reader.distinct)
     for chunk in reader.chunks():
-        fields.update(chunk.columns if chunk.lines else ())
+        check_load(name, chunk)
+        columns = with_states(name, chunk, distinct) | reactive_power(chunk.columns)
+        fields.update(chunk.columns.keys() & columns.keys() if chunk.lines else ())
         unused |= dict.fromkeys(chunk.unused)
-        check_rating(name, chunk.columns)
-        columns = (
-            chunk.columns | qualities(name, chunk.columns, codes) | reactive_power(chunk.columns)
-        )
         yield _take(name, replace(chunk, columns=columns), constants, intake)
     if not fields:
         return
@@ -187,18 +178,11 @@ def _constants(choices: ColumnChoices, intake: Intake) -> dict[str, str]:
     return constants
 
 
-def _layout(choices: ColumnChoices, constants: Mapping[str, str]) -> TableLayout:
-    if not choices.mapping and not constants:
+def _layout(constants: Mapping[str, str]) -> TableLayout:
+    if not constants:
         return _USUAL_LAYOUT  # which has worked out its headings already
     required = {name: advice for name, advice in _ADVICE.items() if name not in constants}
-    layout = replace(_USUAL_LAYOUT, required=required, chosen=choices.mapping)
-    for name in choices.mapping:
-        if heading_key(name) not in layout.meanings:
-            raise InputError(
-                f"--map FIELD=COLUMN: {name!r} is not a field of a reading. "
-                f"The nearest is {nearest(name.lower(), COLUMNS)}."
-            )
-    return layout
+    return replace(_USUAL_LAYOUT, required=required)
 
 
 def _zeros_hint(unit: object, intake: Intake) -> str:

@@ -45,7 +45,7 @@ def mapped(layout: TableLayout, source: TableSource, choices: Sequence[str]) -> 
         expected.waiting = [pair for pair in expected.waiting if pair not in found]
         expected.tables[source.name] = layout, headings
     ignored = frozenset(heading_key(column) for name, column in found if name == IGNORE)
-    return replace(layout, chosen={**chosen, **layout.chosen}, ignored=ignored)
+    return replace(layout, chosen=chosen, ignored=ignored)
 
 
 @contextmanager

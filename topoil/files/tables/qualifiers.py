@@ -7,7 +7,7 @@ from functools import lru_cache
 from topoil.files.tables.blocks import Block
 from topoil.files.tables.cells import MISSING, texts_in
 from topoil.files.tables.headings import CellKind, Meaning, TableLayout, heading_key, is_temperature
-from topoil.inputs.quality import Quality, quality_of
+from topoil.inputs.quality import OPC_DA_GOOD, Quality, quality_of, stated_quality
 
 _SYMBOLS = {
     **{s: s for s in ("va", "kva", "mva", "w", "kw", "mw", "kvar", "mvar", "wh", "kwh", "mwh")},
@@ -25,16 +25,21 @@ _IN_CELLS = _SYMBOLS | {
 _WORD = re.compile(r"[a-z]+|%")
 _NAMES_UNITS = re.compile(r".*(uom|units|unitofmeasure(ment)?)|.+(unit|scale)|unitof.+|egu|scale")
 _NAMES_FACTOR = re.compile(r".*(multiplier|scalefactor|scalingfactor)|mult|scale|scaling")
-_NAMES_QUALITY = re.compile(r".*(quality|qualitycode|qualityflags?|validity)|q|qc|qual|(is)?valid")
+_NAMES_QUALITY = re.compile(
+    r"(.*(data|value|reading|tag|point|opc|load|amps|current|[km](w|va|var)|temp|temperature|topoil"
+    r"|hotspot|ambient)(pu|pct|c|f)?)?(quality(code|flags?)?|validity)|qc|qual|(is)?valid"
+)
+_NAMES_OTHER_QUALITY = re.compile(r"(air|oil|power|water|gas|paper|insulation)quality.*")
 _NAMES_DOUBT = re.compile(r"(is)?(questionable|suspect|bad|invalid)")
-_MAY_NAME_QUALITY = re.compile(r".*(status|statuscode|flags?|state)")
+_MAY_NAME_QUALITY = re.compile(r".*(status|statuscode|flags?|state|quality(code)?|validity)|q")
 QUALITY_WORD = re.compile(r"(?i)\s*(good|bad|uncertain|questionable|suspect|invalid)")
 _NAMES_ENERGY = re.compile(
     r".*(energy|wh|vah)([^a-z].*|del.*|rec.*|imp.*|exp.*)?|usage|consumption"
 )
 _ROWS_OF_UNITS = 3
 _UNITS_REMEMBERED = 1024
-_FALSE = frozenset({"0", "0.0", "false", "no", "n"})
+YES = frozenset({"1", "1.0", "true", "t", "yes", "y"})
+NO = frozenset({"0", "0.0", "false", "f", "no", "n"})
 
 
 def check_units(block: Block, places: Mapping[Meaning, int], layout: TableLayout) -> None:
@@ -105,7 +110,10 @@ def _bearing(key: str, block: Block, place: int, units: set[str], layout: TableL
             if cell[0].isdigit() and not re.fullmatch(r"1([.,]0*)?", cell):
                 return f"it gives a factor of {cell}: multiply the values by it first"
     if "quality" in layout.kinds and (doubt := _doubting(key, cells)):
-        return f"it gives the quality {doubt!r}: read it with --map quality=COLUMN"
+        field = (
+            "invalid" if _NAMES_DOUBT.fullmatch(key) and "invalid" in layout.kinds else "quality"
+        )
+        return f"it gives the quality {doubt!r}: read it with --map {field}=COLUMN"
     if "kwh" in layout.kinds and not units & {"kwh", "wh"} and names_energy(key):
         return "it may be the energy: read it with --map kwh=COLUMN or --map wh=COLUMN"
     return ""
@@ -114,17 +122,24 @@ def _bearing(key: str, block: Block, place: int, units: set[str], layout: TableL
 def _doubting(key: str, cells: Callable[[], list[str]]) -> str | None:
     """A cell that casts doubt on its row, if the column is one of quality."""
     if _NAMES_DOUBT.fullmatch(key):
-        return next((cell for cell in cells() if cell.lower() not in _FALSE), None)
+        return next((cell for cell in cells() if cell.lower() not in NO), None)
     if _NAMES_QUALITY.fullmatch(key):
         found = cells()
-        if key == "q" and not all(cell.isdecimal() or cell.isalpha() for cell in found):
-            return None  # It is reactive power.
-        zeros = [cell for cell in found if cell in _FALSE and (found[1:] or "valid" in key)]
-        return next(iter([c for c in found if quality_of(c) != Quality.GOOD] + zeros), None)
-    if _MAY_NAME_QUALITY.fullmatch(key):
-        words = filter(QUALITY_WORD.match, cells())
+        zeros = [cell for cell in found if cell in NO and (found[1:] or "valid" in key)]
+        return next(iter([c for c in found if stated_quality(c) != Quality.GOOD] + zeros), None)
+    if _MAY_NAME_QUALITY.fullmatch(key) and not _NAMES_OTHER_QUALITY.fullmatch(key):
+        found = cells()
+        if (key == "q" or "quality" in key) and _are_opc_da(found):
+            return next((cell for cell in found if int(cell) < OPC_DA_GOOD), None)
+        words = filter(QUALITY_WORD.match, found)
         return next((cell for cell in words if quality_of(cell) != Quality.GOOD), None)
     return None
+
+
+def _are_opc_da(cells: list[str]) -> bool:
+    return str(OPC_DA_GOOD) in cells and all(
+        cell.isdecimal() and stated_quality(cell) is not None for cell in cells
+    )
 
 
 def _unit_of(meaning: Meaning) -> str:

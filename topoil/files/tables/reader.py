@@ -45,6 +45,8 @@ class CleanBlock:
     rejected: Sequence[RejectedRow]
     unused: Mapping[str, Callable[[], Column]]
     """The cells of each column that was neither read nor ignored, by its heading."""
+    headings: Mapping[str, str]
+    """The heading of each field's column."""
 
 
 class TableReader:
@@ -82,7 +84,8 @@ class TableReader:
             if "time" in columns and self._settings.zone != "UTC":
                 columns["time"] = self._settle_hours(columns, rows_before)
             others = {block.headings[at]: partial(block.column, at) for at in unused}
-            yield CleanBlock(block.lines, columns, block.text, block.rejected, others)
+            named = {key.field: block.headings[at] for key, at in self._match(block)[0].items()}
+            yield CleanBlock(block.lines, columns, block.text, block.rejected, others, named)
             rows_before += len(block.lines)
             short_line = short_line or block.short_line
         if used:
