@@ -1,10 +1,13 @@
+import math
 import random
+from itertools import chain
 
 import pytest
 
 from tests.support.engine import at, batch_of, engine_of, reading, state_of
 from topoil.schemas.events import AgingCorrection, SensorMark
 from topoil.schemas.snapshot import Snapshot
+from topoil.schemas.tables import records
 from topoil.schemas.times import to_ms
 
 GAP = range(375, 735, 15)
@@ -228,3 +231,141 @@ def test_late_changes_replace_the_values_that_were_held(arrange, changes):
 
     wild, _ = on_change([*first, *newest, reading(400, load_pu=3.9), *last])
     assert wild["loss_of_life_pct"] < 0.4
+
+
+def scans(parts, apart_s):
+    """A day of scans, each sent as the rows that `parts` gives for its minute."""
+    return [
+        reading(minute + place * apart_s / 60, **part)
+        for minute in range(0, 1081, 15)
+        for place, part in enumerate(parts(minute))
+    ]
+
+
+def late_hours(rows, **nameplate):
+    engine = engine_of(**nameplate)
+    late = [row for row in rows if at(GAP[0]) <= row["time"] < at(735)]
+    after = [row for row in rows if row["time"] >= at(750)]
+    first = [row for row in rows if row not in late and row not in after]
+    engine.step(batch_of([*first, *late, *after]))
+    return state_of(engine)["aged_hours"]
+
+
+@pytest.mark.parametrize("paper", ["kraft", "upgraded"])
+@pytest.mark.parametrize("apart_s", [0, 10, 40, 70, 200])
+@pytest.mark.parametrize("bad_minute", [375, 480, 720])
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {f"load_pu_{phase}": (0.5, 3.99) for phase in "abc"},
+        {"top_oil_c": (55, 199), "load_pu": (0.5, 3.99), "hot_spot_c": (62, 249)},
+        {"load_kw": (200, 1400), "load_kvar": (150, 1400)},
+    ],
+)
+def test_one_bad_scan_uses_little_life_however_it_is_split(paper, apart_s, bad_minute, fields):
+    rows = scans(
+        lambda m: [{name: pair[m == bad_minute]} for name, pair in fields.items()], apart_s
+    )
+    assert 0 < late_hours(rows, paper=paper) < 0.004 * 180_000
+
+
+@pytest.mark.parametrize("apart_s", [0, 7, 70])
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"load_pu_a": (1, 1.65), "load_pu_b": (1, 1), "load_pu_c": (1, 1)},
+        {"load_pu_a": (1, 1), "load_pu_b": (1, 1.65), "load_pu_c": (1, 1)},
+        {"load_kw": (200, 660), "load_kvar": (150, 495)},
+        {"load_kvar": (150, 495), "load_kw": (200, 660)},
+        {"load_pu": (0.5, 1.65), "load_kvar": (150, 495)},
+    ],
+)
+def test_a_load_in_parts_books_what_it_would_have_in_order(apart_s, fields):
+    rows = scans(lambda m: [{name: pair[m in GAP]} for name, pair in fields.items()], apart_s)
+    # Parts over a minute apart are readings apart, and the first after the gap lacks the rest.
+    within = 0.02 if apart_s < 60 else 0.15
+    assert late_hours(rows) == pytest.approx(run(rows)[0]["aged_hours"], rel=within)
+
+
+def ticking(rows, now_ms):
+    """Each reading alone, with a tick after it at the time that `now_ms` gives."""
+    engine, caps = engine_of(), []
+    for row in rows:
+        caps += [cap["cap_kw"] for cap in chain(*map(records, engine.step(batch_of([row])).caps))]
+        engine.tick(now_ms(engine, row))
+    return state_of(engine), caps
+
+
+def oil(minutes, hot_from=math.inf):
+    return [
+        reading(m, load_pu=0.5, top_oil_c=(135 if m >= hot_from else 55) + m % 60 / 60)
+        for m in minutes
+    ]
+
+
+@pytest.mark.parametrize("hours", [3, 24])
+@pytest.mark.parametrize("resumes", [540, 555])
+def test_one_reading_dated_ahead_hides_no_heat(hours, resumes):
+    before, after = oil(range(0, 540, 15)), oil(range(resumes, 601, 15), hot_from=585)
+    rows = [*before, *oil([540 + 60 * hours]), *after]
+    state, caps = ticking(rows, lambda engine, _: engine.latest_ms)
+    assert (state["time"], state["elapsed_hours"]) == ("2026-07-19T10:00:00Z", pytest.approx(10))
+    assert "top_oil:critical" in state["alerts"]
+    assert caps[-1] < caps[0] / 10
+
+
+def test_readings_at_the_pace_of_time_take_back_one_that_was_dated_ahead():
+    before, after = oil(range(0, 540, 15)), oil(range(555, 661, 15))
+    rows = [*before, *oil([1980]), *after]
+    state, _ = ticking(rows, lambda _, row: at(540) if row["time"] == at(1980) else row["time"])
+    assert (state["time"], state["late"]) == ("2026-07-19T11:00:00Z", 2)
+    assert state["aged_hours"] == pytest.approx(run([*before, *after])[0]["aged_hours"], rel=0.05)
+
+
+@pytest.mark.parametrize("arrange", [list, reversed, shuffled])
+def test_a_hot_buffer_is_booked_when_the_unit_alone_tells_the_time(arrange):
+    rows = day(sensors=("top_oil_c",))
+    state, _ = ticking(delayed(rows, arrange), lambda engine, _: engine.latest_ms)
+    assert state["aged_hours"] == pytest.approx(run(rows)[0]["aged_hours"], rel=0.02)
+
+
+def test_taking_back_a_reading_does_not_depend_on_batching():
+    rows, states = [*oil([1980]), *oil(range(555, 661, 15), hot_from=585)], []
+    for size in (1, 3, len(rows)):
+        engine = run(oil(range(0, 540, 15)))[2]
+        engine.tick(at(525))
+        for start in range(0, len(rows), size):
+            engine.step(batch_of(rows[start : start + size]))
+        states.append(state_of(engine))
+    assert states[0]["late"] == 2
+    assert states[0] == states[1] == states[2]
+
+
+def test_a_hot_buffer_stays_past_if_the_reading_after_its_gap_came_on_time():
+    rows = day(sensors=("top_oil_c",))[:50]
+    state, _ = ticking(
+        delayed(rows), lambda _, row: at(735) if row["time"] >= at(360) else row["time"]
+    )
+    assert (state["time"], state["late"]) == ("2026-07-19T12:15:00Z", len(GAP))
+    assert state["aged_hours"] == pytest.approx(run(rows)[0]["aged_hours"], rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("fields", "kind", "severity"),
+    [
+        ({"contacts": ["buchholz"]}, "contact", "critical"),
+        ({"contacts": ["cooling"]}, "contact", "warning"),
+        ({"oil_level_pct": 1}, "oil_level", "critical"),
+    ],
+)
+def test_a_contact_or_a_low_level_in_a_buffer_raises_a_past_alert(fields, kind, severity):
+    sound = {"contacts": [], "oil_level_pct": 60}
+    rows = [row | sound | (fields if row["time"] == at(480) else {}) for row in day(0.5)]
+
+    def past(rows):
+        alerts = engine_of().step(batch_of(rows)).alerts
+        return [(a.kind, a.severity, a.state, to_ms(a.time)) for a in alerts if a.detail == "past"]
+
+    expected = [(kind, severity, "raised", at(480)), (kind, severity, "cleared", at(795))]
+    assert past(delayed(rows)) == expected
+    assert past(rows * 2) == []

@@ -9,7 +9,7 @@ UNCONFIRMED_ADVICE = (
     "Treat it as real until someone has checked the unit."
 )
 PAST_ADVICE = (
-    "Readings that came late show that the unit was over its limit. "
+    "Readings that came late show that the unit was in this state. "
     "Check how it is now, find the cause, and consider a test of its oil."
 )
 

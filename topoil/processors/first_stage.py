@@ -67,7 +67,7 @@ class ReadingLoop:
             context.outputs.duplicates += int(np.count_nonzero(verdicts == Verdict.DUPLICATE))
             if len(late := samples[verdicts == Verdict.LATE]):
                 self._late.append(late)
-                context.peer(LateReadings).hold(late)
+                context.peer(LateReadings).hold(late, readings[verdicts == Verdict.LATE])
             self._amended |= (amends := verdicts == Verdict.AMENDS).any()
             samples = samples.compress((verdicts == Verdict.ACCEPTED) | amends)
         self._accepted.append(samples[samples["role"] != Role.PREVIEW] if has_previews else samples)

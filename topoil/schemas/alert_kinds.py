@@ -122,6 +122,7 @@ OIL_LEVEL = AlertKind(
     urgency=85,
     advice="Look for a leak. Its oil sensor may be out of the oil, and read too low.",
 )
+PAST_CONTACT, PAST_OIL_LEVEL = replace(CONTACT, past=True), replace(OIL_LEVEL, past=True)
 UNRATED_AMPS = AlertKind(
     "unrated_amps",
     "Load in amps cannot be used",

@@ -1,7 +1,7 @@
 """Runs the model through a hole again, with the readings that have come for it.
 
-A reading that follows on from the filled part is booked for good once the next has come. Others
-wait as reports, and the rest of the hole is run over them, so they may come in any order.
+A reading that follows on from the filled part is booked for good once each of its fields has come
+again. Others wait as reports, and the rest of the hole is run over them, so any order will do.
 `track` is a `TRACK` row to work in, and `rules` is `ThermalSettings` as a record.
 """
 
@@ -17,12 +17,13 @@ from topoil.models.thermal import steady, with_gradient, with_oil
 from topoil.processors.late.holes import (
     AMBIENT,
     HOT_SPOT,
+    KVAR_A,
     MOMENT_MS,
     NEXT_WITHIN,
     OIL,
     PHASE_A,
-    PHASE_C,
     RISE,
+    SCALE,
     STATUS,
     TIME,
 )
@@ -31,7 +32,7 @@ from topoil.processors.thermal.estimate import age, course_of, estimate
 from topoil.processors.thermal.gaps import catch_up, most_lone_hours
 from topoil.processors.thermal.track import elapsed_min
 from topoil.schemas.flags import Flag
-from topoil.schemas.readings import Records, Status
+from topoil.schemas.readings import LoadScale, Records, Status
 from topoil.schemas.times import MINUTE_MS
 
 MOST_WAITING = 200
@@ -41,6 +42,7 @@ PEAKS = np.dtype([("value_c", "f8", 2), ("time_ms", "i8", 2)])
 """The highest hot spot and top oil that the late readings bear out, and when."""
 
 _SPIKE_C = 20.0
+_PART_SHARE = 1 / 40  # of what a lone reading may use, so that all of its parts add little
 _MOST_LONE_PU = 2.0  # IEC 60076-7's highest short-time emergency loading
 _Reports = NDArray[np.float64]
 
@@ -55,7 +57,7 @@ class Bench(NamedTuple):
     track: Record
     sample: Record
     reports: _Reports
-    """Room for the last report that was believed, the present one and the closing one."""
+    """Room for the last value of each field, the present report and the closing one."""
 
 
 @kernel
@@ -68,13 +70,18 @@ def fill(
     books: Record,
     peaks: Records,
 ) -> None:
-    """Take late reports one by one, and amend `books`, which is the unit's own `TRACK` row."""
+    """Take late reports one by one, and amend `books`, which is the unit's own `TRACK` row.
+
+    To give none says that no more will come, so those that wait are booked for good.
+    """
     bench = Bench(given[0], given[1], given[2], room[0][0], room[1][0], room[2])
     if math.isnan(hole["end_oil_c"]):
         hole["daily_load_pu"] = books["daily_load_pu"]
         _resume(bench, hole)
         _finish(bench)
         _keep_rest(bench.track, hole)
+    if not len(late):
+        _book_waiting(bench, hole, waiting, books, peaks[0])
     for index in range(len(late)):
         peak = peaks[index]
         peak["value_c"][0] = peak["value_c"][1] = -math.inf
@@ -84,15 +91,27 @@ def fill(
         while hole["waiting"] > 1 and (
             _follows_on(hole, waiting) or hole["waiting"] > MOST_WAITING
         ):
-            _take(bench, waiting[0], waiting[1], peak)
+            _take(bench, waiting[: hole["waiting"]], peak)
             _book_for_good(bench, hole, waiting, books)
             _resume(bench, hole)
         for place in range(hole["waiting"]):
-            following = waiting[place + 1] if place + 1 < hole["waiting"] else bench.reports[2]
-            _take(bench, waiting[place], following, peak)
+            _take(bench, waiting[place : hole["waiting"]], peak)
         _finish(bench)
         _amend(bench, hole, books)
         books["max_hot_spot_c"] = np.fmax(books["max_hot_spot_c"], peak["value_c"][0])
+
+
+@compiled
+def _book_waiting(
+    bench: Bench, hole: Record, waiting: _Reports, books: Record, peak: Record
+) -> None:
+    while hole["waiting"]:
+        _resume(bench, hole)
+        _take(bench, waiting[: hole["waiting"]], peak)
+        _book_for_good(bench, hole, waiting, books)
+    _resume(bench, hole)
+    _finish(bench)
+    _amend(bench, hole, books)
 
 
 @compiled
@@ -119,7 +138,7 @@ def _insert(report: _Reports, hole: Record, waiting: _Reports) -> bool:
 @compiled
 def _is_part_of(report: _Reports, other: _Reports) -> bool:
     repeats = False
-    for field in range(PHASE_A, TIME):
+    for field in range(PHASE_A, SCALE):
         repeats |= not math.isnan(report[field] + other[field])
     apart_ms = abs(report[TIME] - other[TIME])
     return bool(apart_ms == 0 or (apart_ms < MOMENT_MS and not repeats))
@@ -127,10 +146,24 @@ def _is_part_of(report: _Reports, other: _Reports) -> bool:
 
 @compiled
 def _follows_on(hole: Record, waiting: _Reports) -> bool:
-    """Whether no reading is missing on either side of the first that waits."""
+    """Whether the first that waits lacks no reading on either side, nor a field its next value."""
+    for field in range(PHASE_A, SCALE):
+        if not math.isnan(waiting[0, field]) and math.isnan(
+            _next(waiting[: hole["waiting"]], field)
+        ):
+            return False
     most_ms = NEXT_WITHIN * hole["usual_interval_min"] * MINUTE_MS
     first_ms = waiting[0, TIME]
     return bool(max(first_ms - hole["filled_ms"], waiting[1, TIME] - first_ms) <= most_ms)
+
+
+@compiled
+def _next(reports: _Reports, field: int) -> float:
+    """A field's first value after the first of some reports, or NaN."""
+    for place in range(1, len(reports)):
+        if not math.isnan(reports[place, field]):
+            return float(reports[place, field])
+    return math.nan
 
 
 @compiled
@@ -160,18 +193,32 @@ def _resume(bench: Bench, hole: Record) -> None:
 
 
 @compiled
-def _read(report: _Reports, track: Record, sample: Record) -> None:
-    """Make a report a sample. The reading before stands in for a status, load or air it lacks."""
+def loads_of(report: _Reports) -> tuple[float, float]:
+    """The apparent load of a report's hottest phase, and the root mean square of all."""
+    mean_pu, count = 0.0, 0
+    for field in range(KVAR_A, AMBIENT):
+        if not math.isnan(report[field]):
+            count += 1
+            mean_pu += (report[field] - mean_pu) / count
     peak_pu, squares, count = 0.0, 0.0, 0
-    for phase in range(PHASE_A, PHASE_C + 1):
-        if not math.isnan(report[phase]):
-            peak_pu, count = max(peak_pu, report[phase]), count + 1
-            squares += report[phase] ** 2
+    for phase in range(PHASE_A, KVAR_A):
+        load_pu, reactive_pu = report[phase], report[phase - PHASE_A + KVAR_A]
+        if report[SCALE] == LoadScale.KW.value:
+            load_pu = math.hypot(load_pu, mean_pu)
+        elif report[SCALE] == LoadScale.KW_PER_PHASE.value:
+            load_pu = math.hypot(load_pu, mean_pu if math.isnan(reactive_pu) else reactive_pu)
+        if not math.isnan(load_pu):
+            peak_pu, squares, count = max(peak_pu, load_pu), squares + load_pu**2, count + 1
+    return peak_pu, math.sqrt(squares / max(count, 1))
+
+
+@compiled
+def _read(report: _Reports, track: Record, sample: Record) -> None:
+    """Make a report a sample. The reading before stands in for a status or air that it lacks."""
+    peak_pu, rms_pu = loads_of(report)
     status = Status.CLOSED.value if peak_pu > 0 else track["status"]
     sample["status"] = status if math.isnan(report[STATUS]) else int(report[STATUS])
-    sample["load_pu"], sample["rms_load_pu"] = peak_pu, math.sqrt(squares / max(count, 1))
-    if not count and sample["status"] == Status.CLOSED:
-        sample["load_pu"], sample["rms_load_pu"] = track["load_pu"], track["rms_load_pu"]
+    sample["load_pu"], sample["rms_load_pu"] = peak_pu, rms_pu
     sample["time_ms"], sample["flags"] = int(report[TIME]), 0
     sample["ambient_c"] = track["ambient_c"] if math.isnan(report[AMBIENT]) else report[AMBIENT]
     sample["measured_top_oil_c"], sample["measured_hot_spot_c"] = report[OIL], report[HOT_SPOT]
@@ -186,26 +233,65 @@ def _move_on(track: Record, sample: Record) -> None:
 
 
 @compiled
-def _take(bench: Bench, report: _Reports, following: _Reports, peak: Record) -> None:
-    """Move the model on by a report, as far as those on either side of it bear it out."""
-    before, believed = bench.reports[0], bench.reports[1]
-    _copy(report, believed)
+def _take(bench: Bench, reports: _Reports, peak: Record) -> None:
+    """Move the model on by the first report, as far as each field's other values bear it out."""
+    report, last, believed = reports[0], bench.reports[0], bench.reports[1]
+    share = _PART_SHARE if _complete(bench, reports) else 1.0
     _read(believed, bench.track, bench.sample)
-    costly = _is_costly(bench)
-    load_pu = np.fmax(bench.track["load_pu"], _peak_pu(following))
-    if bench.unit["on_change"]:  # It stands by any load that a transformer could carry.
-        costly |= bench.sample["load_pu"] > _MOST_LONE_PU
-        load_pu = max(load_pu, bench.sample["load_pu"] * (bench.sample["load_pu"] <= _MOST_LONE_PU))
-    for field in range(PHASE_A, TIME):
-        borne = load_pu if field <= PHASE_C else np.fmax(before[field], following[field])
-        if (costly and not believed[field] <= borne) or believed[field] > borne + _SPIKE_C:
-            is_kept = field <= AMBIENT or believed[field] <= borne + _SPIKE_C
-            believed[field] = np.minimum(believed[field], borne) if is_kept else math.nan
+    costly, on_change = _is_costly(bench, share), bench.unit["on_change"]
+    for field in range(PHASE_A, AMBIENT):
+        load_pu, borne_pu = believed[field], _borne(bench, reports, field)
+        if on_change and load_pu <= _MOST_LONE_PU:  # It stands by any that a unit could carry.
+            borne_pu = load_pu
+        last[field] = np.minimum(load_pu, borne_pu)
+        if costly or on_change:
+            believed[field] = last[field]
+    for field in range(AMBIENT, SCALE):
+        if math.isnan(report[field]):
+            continue
+        borne_c, last[field] = _borne(bench, reports, field), report[field]
+        if (costly and not report[field] <= borne_c) or report[field] > borne_c + _SPIKE_C:
+            is_kept = field == AMBIENT or report[field] <= borne_c + _SPIKE_C
+            believed[field] = np.minimum(report[field], borne_c) if is_kept else math.nan
     if _hold_until(bench, report):
         _note_peak(bench.sample, peak)
     _step(bench, believed)
-    _copy(report, before)
+    last[SCALE] = believed[SCALE]
+    bench.track["load_pu"], bench.track["rms_load_pu"] = loads_of(last)
     _note_peak(bench.sample, peak)
+
+
+@compiled
+def _complete(bench: Bench, reports: _Reports) -> bool:
+    """Make the first report the present one, with the loads that it leaves as they were.
+
+    A report with a load ends the phases that do not come again, as it may be a single value.
+    Says whether the report is only a part of a reading.
+    """
+    report, last, present = reports[0], bench.reports[0], bench.reports[1]
+    _copy(report, present)
+    has_load = not math.isnan(report[SCALE])
+    if not has_load:
+        present[SCALE] = last[SCALE]
+    if report[STATUS] == Status.OPEN.value or report[STATUS] == Status.BANK_OFF.value:
+        return False
+    is_part = False
+    for field in range(PHASE_A, AMBIENT):
+        holds = bench.unit["on_change"] and (field >= KVAR_A or math.isnan(report[PHASE_A]))
+        if math.isnan(report[field]) and (
+            holds or not has_load or not math.isnan(_next(reports, field))
+        ):
+            present[field], is_part = last[field], True
+    return is_part
+
+
+@compiled
+def _borne(bench: Bench, reports: _Reports, field: int) -> float:
+    """The higher of a field's values before and after the first report."""
+    following, closing = _next(reports, field), bench.reports[2]
+    if math.isnan(following):
+        following = closing[PHASE_A if field < AMBIENT else field]
+    return float(np.fmax(bench.reports[0, field], following))
 
 
 @compiled
@@ -216,12 +302,7 @@ def _note_peak(sample: Record, peak: Record) -> None:
 
 
 @compiled
-def _peak_pu(report: _Reports) -> float:
-    return float(np.fmax(np.fmax(report[PHASE_A], report[PHASE_A + 1]), report[PHASE_C]))
-
-
-@compiled
-def _is_costly(bench: Bench) -> bool:
+def _is_costly(bench: Bench, share: float) -> bool:
     """Whether more aging would rest on the sample than may, with the heat that it leaves."""
     unit, track, sample = bench.unit, bench.track, bench.sample
     minutes = min(_described_min(bench), HOLD_STEP_MIN if unit["on_change"] else math.inf)
@@ -229,7 +310,7 @@ def _is_costly(bench: Bench) -> bool:
     end, hours = estimate(unit, track, sample, course, math.nan, bench.gain)
     if not unit["instant"]:
         hours += aging_factor(end.top_oil_c, unit["kraft"]) * 2 * unit["oil_tau_min"] / 60
-    return bool(hours > most_lone_hours(bench.rules))
+    return bool(hours > share * most_lone_hours(bench.rules))
 
 
 @compiled
@@ -289,9 +370,7 @@ def _book_for_good(bench: Bench, hole: Record, waiting: _Reports, books: Record)
     books["estimated_hours"] += track["estimated_hours"]
     heat[0], heat[1], heat[2] = track["oil_c"], track["winding_c"], track["flow_c"]
     report, sample = hole["report"], bench.sample
-    _copy(waiting[0], report)
-    other_pu = math.sqrt(max(3 * sample["rms_load_pu"] ** 2 - sample["load_pu"] ** 2, 0.0) / 2)
-    report[PHASE_A], report[PHASE_A + 1], report[PHASE_C] = sample["load_pu"], other_pu, other_pu
+    _copy(bench.reports[0], report)
     report[STATUS], report[AMBIENT] = sample["status"], sample["ambient_c"]
     hole["filled_ms"] = track["time_ms"]
     hole["waiting"] -= 1

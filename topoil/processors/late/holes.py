@@ -10,7 +10,7 @@ from topoil.engine.state import Layout
 from topoil.jit import Record, compiled, kernel
 from topoil.processors.thermal.cadence import HOLD_STEP_MIN, learn_interval, usual_interval_min
 from topoil.schemas.flags import Flag
-from topoil.schemas.readings import Held, Records, Role
+from topoil.schemas.readings import Held, LoadScale, Records, Role
 from topoil.schemas.times import HOUR_MS, MINUTE_MS, NEVER
 
 FILLABLE_MS = 48 * HOUR_MS
@@ -22,8 +22,12 @@ NEXT_WITHIN = 1.5
 OVERLOAD_PU = 1.1
 NO_HOLE = -1
 
-STATUS, PHASE_A, PHASE_B, PHASE_C, AMBIENT, OIL, HOT_SPOT, RISE, TIME = range(9)
-"""The places in a report, which is what a reading gave as a row of numbers. NaN is absent."""
+STATUS, PHASE_A, PHASE_B, PHASE_C, KVAR_A, KVAR_B, KVAR_C = range(7)
+AMBIENT, OIL, HOT_SPOT, RISE, SCALE, TIME = range(7, 13)
+"""The places in a report, which is what a reading gave as a row of numbers. NaN is absent.
+
+Loads are per unit. `SCALE` is a `LoadScale` of kW if the phases still lack their reactive part.
+"""
 _REPORT = f"({TIME},)f4"
 
 ARRIVALS = Layout(
@@ -54,13 +58,15 @@ HOLE = Layout(
     ("from_ms", "i8", NEVER),
     ("to_ms", "i8", NEVER),
     ("usual_interval_min", "f4", 0),
-    ("closing", _REPORT, 0),
+    ("closing", _REPORT, math.nan),
+    ("ahead", "?", False),  # whether its end was far ahead of the engine's time when it came
     ("after_pu", "f4", 0),  # the load since, weighted as the hole's heat fades
     # How far it has been filled for good. That is its start, until late readings come.
     ("filled_ms", "i8", NEVER),
     ("report", _REPORT, 0),
     ("heat", "(3,)f4", 0),  # the winding's two are NaN until it is first run
     ("daily_load_pu", "f4", 0),
+    ("newest_ms", "i8", NEVER),  # the latest time of a reading that has come for it
     ("waiting", "i4", 0),  # the reports after that, which are in the unit's notes
     # What stands in the unit's books for the rest of it.
     ("aged_hours", "f8", 0),
@@ -89,7 +95,7 @@ def note_arrivals(
         for table in holes:
             _age_hole(unit, arrival, table[row], sample)
         if sample["role"] != Role.HOLD:
-            _note_message(unit, arrival, holes, sample, rules)
+            _note_message(unit, arrival, holes, sample, rules, ticked_ms)
             arrival["lag_min"] = max(ticked_ms - time_ms, 0) / MINUTE_MS
         arrival["late"] = arrival["ticked_late"] = arrival["unseen"] = 0
         arrival["run_to_ms"], arrival["jumped"] = NEVER, False
@@ -144,7 +150,12 @@ def note_load(arrival: Record, sample: Record) -> bool:
 
 @compiled
 def _note_message(
-    unit: Record, arrival: Record, holes: tuple[Records, ...], sample: Record, rules: Record
+    unit: Record,
+    arrival: Record,
+    holes: tuple[Records, ...],
+    sample: Record,
+    rules: Record,
+    ticked_ms: int,
 ) -> None:
     """For a unit that reports on change, any long wait between messages may be a hole."""
     minutes = (sample["time_ms"] - arrival["time_ms"]) / MINUTE_MS
@@ -154,7 +165,7 @@ def _note_message(
         arrival["covered_ms"] = sample["time_ms"]
     else:
         if minutes > NEXT_WITHIN * usual_interval_min(arrival):
-            _open(arrival, _least_needed(holes, sample["unit"]), sample)
+            _open(arrival, _least_needed(holes, sample["unit"]), sample, ticked_ms)
         if minutes >= 1 or not arrival["usual_interval_min"] > NEXT_WITHIN:
             learn_interval(arrival, rules, max(minutes, 1.0))
     arrival["time_ms"], arrival["oil_c"] = sample["time_ms"], sample["top_oil_c"]
@@ -171,7 +182,7 @@ def _report_used(sample: Record, report: Record) -> None:
     report[STATUS], report[AMBIENT] = sample["status"], sample["ambient_c"]
     report[PHASE_A], report[PHASE_B], report[PHASE_C] = peak_pu, other_pu, other_pu
     report[OIL], report[HOT_SPOT] = sample["measured_top_oil_c"], sample["measured_hot_spot_c"]
-    report[RISE] = sample["measured_rise_c"]
+    report[RISE], report[SCALE] = sample["measured_rise_c"], LoadScale.PER_UNIT.value
     if sample["held"] & Held.OIL.value:
         report[OIL] = math.nan
     if sample["held"] & Held.HOT_SPOT.value:
@@ -212,10 +223,11 @@ def _close(arrival: Record, hole: Record) -> None:
 
 
 @compiled
-def _open(arrival: Record, hole: Record, sample: Record) -> None:
+def _open(arrival: Record, hole: Record, sample: Record, ticked_ms: int) -> None:
     _close(arrival, hole)
-    hole["from_ms"] = hole["filled_ms"] = arrival["time_ms"]
+    hole["from_ms"] = hole["filled_ms"] = hole["newest_ms"] = arrival["time_ms"]
     hole["to_ms"], hole["after_pu"] = sample["time_ms"], sample["load_pu"]
+    hole["ahead"] = NEVER < ticked_ms < (hole["from_ms"] + hole["to_ms"]) // 2
     hole["usual_interval_min"] = usual_interval_min(arrival)
     _report_used(sample, hole["closing"])
     for place in range(TIME):

@@ -21,11 +21,18 @@ from topoil.processors.late.clocks import (
     first_pause,
     has_jumped,
     sort_late,
+    was_ahead,
 )
-from topoil.processors.late.filling import MOST_WAITING, PEAKS, fill
-from topoil.processors.late.holes import ARRIVALS, HOLE, NO_HOLE, hole_at, note_arrivals
+from topoil.processors.late.filling import MOST_WAITING, PEAKS, fill, loads_of
+from topoil.processors.late.holes import (
+    ARRIVALS,
+    HOLE,
+    NO_HOLE,
+    hole_at,
+    note_arrivals,
+)
 from topoil.processors.late.past_alerts import KINDS, PastAlerts
-from topoil.processors.late.reports import drop_marked_sensors, reports_of
+from topoil.processors.late.reports import drop_marked_sensors, lone_reactive_pu, reports_of
 from topoil.processors.samples import SAMPLE
 from topoil.processors.sensors.processor import Sensors
 from topoil.processors.thermal.processor import AgingCorrected, Thermal
@@ -34,7 +41,7 @@ from topoil.processors.weather import WeatherLog
 from topoil.schemas.events import Replacement
 from topoil.schemas.readings import Records, Status
 from topoil.schemas.snapshot import ALL_NETWORKS
-from topoil.schemas.times import MINUTE_MS, NEVER, to_iso
+from topoil.schemas.times import HOUR_MS, MINUTE_MS, NEVER, to_iso
 
 log = logging.getLogger(__name__)
 
@@ -57,13 +64,13 @@ class LateReadings(Processor):
         self._rules, self._alerts = record_of(self.settings.thermal), PastAlerts(context)
         self._room = TRACK.fresh(1), np.zeros(1, SAMPLE), np.zeros((3, report.TIME + 1))
         self._waiting = np.zeros((MOST_WAITING + 1, report.TIME + 1))
-        self._late: Records | None = None
+        self._late: tuple[Records, Records] | None = None
         self._seen, self._scans = np.zeros(0, SEEN), 0
         self._ticked_ms = NEVER
 
-    def hold(self, late: Records) -> None:
-        """Take late samples, to be dealt with after the accepted ones that came with them."""
-        self._late = late
+    def hold(self, late: Records, readings: Records) -> None:
+        """Take late samples and their readings, to be dealt with after the accepted ones."""
+        self._late = late, readings
 
     def lag_ms(self) -> NDArray[np.int64]:
         """How far each unit's latest reading was behind the engine's time when it came."""
@@ -80,7 +87,8 @@ class LateReadings(Processor):
     def pause_before(self, readings: Records, rows: Rows) -> int:
         """Pause where a reading's fate may depend on the late ones before it."""
         self._scans += 1
-        tables = self.context.peer(Thermal).latest, self.tables["arrivals"]
+        plates, tracks = self.context.roster.nameplates, self.context.peer(Thermal).latest
+        tables = plates, tracks, self.tables["arrivals"]
         return first_pause(readings, rows, tables, self._holes, self._seen, self._scans)
 
     def on_pause(self, reading: Record, row: int) -> None:
@@ -91,9 +99,14 @@ class LateReadings(Processor):
             return
         holes = self._holes
         slot = hole_at(holes, row, time_ms)
-        if slot != NO_HOLE and ends_a_leap(holes[slot][row], latest_ms, time_ms):
-            self._undo(row, holes[slot][row])
-            self._set_back(row, latest_ms, int(holes[slot][row]["from_ms"]))
+        unit, hole = self.context.roster.nameplates[row], holes[slot][row]
+        if slot != NO_HOLE and was_ahead(unit, arrival, hole, latest_ms, reading):
+            self._fill(row, slot, self._waiting[:0])
+            self._undo(row, hole)
+            self._set_back(row, latest_ms, int(hole["filled_ms"]))
+        elif slot != NO_HOLE and ends_a_leap(hole, latest_ms, time_ms):
+            self._undo(row, hole)
+            self._set_back(row, latest_ms, int(hole["from_ms"]))
         elif has_jumped(holes, row, arrival, time_ms):
             self._set_back(row, latest_ms, int(arrival["run_to_ms"]))
 
@@ -106,7 +119,7 @@ class LateReadings(Processor):
         self._alerts.clear_seen(samples)
         late, self._late = self._late, None
         if late is not None:
-            self._take(late.copy())
+            self._take(late[0].copy(), late[1])
 
     def on_tick(self, now_ms: int) -> None:
         """Repeats come in a burst. A run that keeps pace with time is from a clock."""
@@ -137,7 +150,7 @@ class LateReadings(Processor):
     def _holes(self) -> tuple[Records, ...]:
         return tuple(self.tables[name] for name in _HOLES)
 
-    def _take(self, late: Records) -> None:
+    def _take(self, late: Records, readings: Records) -> None:
         context, rows = self.context, late["unit"]
         latest = context.peer(Thermal).latest
         drop_marked_sensors(late, context.peer(Sensors).marks)
@@ -146,7 +159,9 @@ class LateReadings(Processor):
         peaks["value_c"] = -np.inf
         if len(filling := np.flatnonzero(found["slot"] != NO_HOLE)):
             weather_c = context.peer(WeatherLog).ambient_c(rows, late["time_ms"])
-            reports = reports_of(late, latest["flags"][rows], weather_c)
+            rating_kva = context.roster.nameplates["rating_kva"][rows]
+            reactive_pu = lone_reactive_pu(readings, rating_kva, self.settings.sensors.max_load_pu)
+            reports = reports_of(late, readings, reactive_pu, latest["flags"][rows], weather_c)
             keys = rows[filling] * len(_HOLES) + found["slot"][filling]
             order = np.argsort(keys, kind="stable")
             for some in np.split(filling[order], np.flatnonzero(np.diff(keys[order])) + 1):
@@ -154,6 +169,7 @@ class LateReadings(Processor):
         shown_c = np.column_stack([found["hot_spot_c"], late["credible_oil_c"]])
         shown_c[(found["slot"] == NO_HOLE) & ~found["unseen"]] = np.nan
         self._alerts.judge(late, shown_c, peaks, latest["time_ms"][rows])
+        self._alerts.judge_devices(late, found["slot"] != NO_HOLE, latest["time_ms"][rows])
 
     def _fill(self, row: int, slot: int, reports: NDArray[np.float64]) -> Records:
         context, thermal = self.context, self.context.peer(Thermal)
@@ -163,7 +179,7 @@ class LateReadings(Processor):
         waiting.flat[: len(kept)], hole["waiting"] = kept, len(kept) // waiting.shape[1]
         gain = float(thermal.calibrations["gradient_gain"][row])
         given = context.roster.nameplates[row], gain, self._rules
-        books, peaks = thermal.latest[row : row + 1].copy(), np.zeros(len(reports), PEAKS)
+        books, peaks = thermal.latest[row : row + 1].copy(), np.zeros(len(reports) or 1, PEAKS)
         fill(reports, given, self._room, hole, waiting, books[0], peaks)
         thermal.amend(row, books[0])
         packed = base64.b64encode(waiting[: hole["waiting"]].astype("<f8").tobytes())
@@ -200,15 +216,19 @@ class LateReadings(Processor):
         self.tables["arrivals"]["over_ms"][self.context.roster.row_of[event.unit]] = event.time_ms
 
     def _undo(self, row: int, hole: Record) -> None:
-        """Take a hole out of its unit's books, and put the model back at its start."""
+        """Take the unfilled part of a hole out of its unit's books, and put the model before it."""
         thermal, arrival = self.context.peer(Thermal), self.tables["arrivals"][row]
         books, opening = thermal.latest[row : row + 1].copy()[0], hole["report"].tolist()
+        hole["elapsed_hours"] = min(
+            hole["elapsed_hours"], (hole["to_ms"] - hole["filled_ms"]) / HOUR_MS
+        )
         for name in ("aged_hours", "estimated_hours", "elapsed_hours"):
             books[name] = max(books[name] - hole[name], 0.0)
         if hole["estimated_hours"]:
             unbooked_hours = books["estimated_aged_hours"] - hole["aged_hours"]
             books["estimated_aged_hours"] = max(unbooked_hours, 0.0)
-        load_pu, energised = opening[report.PHASE_A], opening[report.STATUS] != Status.BANK_OFF
+        load_pu, _ = loads_of(np.array(opening))
+        energised = opening[report.STATUS] != Status.BANK_OFF
         heat = steady(self.context.roster.nameplates[row], load_pu, load_pu, 0.0, energised)
         books["oil_c"] = arrival["oil_c"] = hole["heat"][0]
         books["winding_c"], books["flow_c"] = heat.winding_c, heat.flow_c
