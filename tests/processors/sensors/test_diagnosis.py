@@ -224,3 +224,22 @@ def test_a_repair_clears_the_cooling_alert():
     (_, raised, _), (_, cleared, hours) = run(rows)[1]
     assert (raised, cleared) == ("raised", "cleared")
     assert 96 < hours < 120
+
+
+@pytest.mark.parametrize(("hours", "dead"), [(6, False), (18, True)])
+def test_messages_with_only_the_oil_take_longer_to_call_the_hot_spot_dead(hours, dead):
+    rows, _ = plant(Site(hot_spot="hot_spot_c"), 5)
+    others = rows.columns.difference(["unit", "time", "top_oil_c"])
+    rows.loc[3 : 3 + hours / 24, others] = np.nan
+    _, alerts = run(rows)
+    assert any(what == "dead_hot_spot_sensor" for what, *_ in alerts) == dead
+
+
+def test_a_hot_spot_far_over_its_limit_does_not_speak_against_the_oil():
+    site = Site(hot_spot="hot_spot_c", swing_pu=0.05)
+    rows, _ = plant(site, 5, overload=lambda days: 0.9 * (days > 0))
+    rows.loc[4:, "top_oil_c"] += 18  # Thin oil takes more of the winding's heat.
+    thermal, alerts = run(rows)
+    assert rows.hot_spot_c.loc[4:].min() > 140
+    assert all(what != "drifting_oil_sensor" for what, *_ in alerts)
+    assert thermal.top_oil_c.iloc[-1] == pytest.approx(rows.top_oil_c.iloc[-1])

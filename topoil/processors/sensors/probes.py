@@ -25,6 +25,7 @@ _LOAD_UNKNOWN = Flag.LOAD_ASSUMED | Flag.GAP | Flag.RESTARTED
 _WITNESS_RATIOS = (0.5, 3.0)  # of the hot spot's jump to the oil's, when both are true
 _WITNESSED_REACHES = 3.0  # A jump beyond this many is a bad message, though both sensors show it.
 _PLAIN_RISE_C = 3.0  # A working sensor never shows a rise of this size as 0.
+_PARTIAL_SHARE = 0.25  # A message that lacks the load too says less about a sensor that it lacks.
 
 
 class Probe(NamedTuple):
@@ -135,7 +136,9 @@ def flag_dead_and_spiking(learned: Learned, sample: Record, hours: float, rules:
         if stands or not math.isnan(value_c) or sample["flags"] & (probe.stuck | probe.drifting):
             signal["lost_hours"] = 0.0
         elif refused or is_known(signal):
-            note_absence(signal, sample["flags"] & probe.bad != 0, hours)
+            partial = not refused and sample["flags"] & Flag.LOAD_ASSUMED.value != 0
+            absent_h = hours * _PARTIAL_SHARE if partial else hours
+            note_absence(signal, sample["flags"] & probe.bad != 0, absent_h)
         if signal["lost_hours"] >= rules["dead_hours"]:
             sample["flags"] |= probe.dead
         if signal["spiking"]:

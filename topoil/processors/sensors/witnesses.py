@@ -16,6 +16,7 @@ AGREEMENT = 0.35
 """A witness that shows less than this share of an excess contradicts it."""
 
 _ASTRAY_H = 24.0  # A witness must have kept to the model through a whole day's swing of load.
+_TOO_HOT_C = 140.0  # Above this the oil thins, and the model of the hot spot's rise is no guide.
 
 
 @compiled
@@ -30,10 +31,10 @@ def vet_witness(learned: Learned, sample: Record, expected: Expected, hours: flo
 
 @compiled
 def has_witness(learned: Learned, sample: Record) -> bool:
-    """Whether the sample has a hot spot from a sensor that has shown itself to be sound."""
+    """Whether the sample has a moderate hot spot from a sensor that has shown itself sound."""
     hot = learned.hot_spot_signal
     sound = is_alive(hot) and hot["astray_hours"] == 0
-    return bool(sound and not math.isnan(sample["measured_hot_spot_c"]))
+    return bool(sound and sample["measured_hot_spot_c"] < _TOO_HOT_C)
 
 
 @compiled
