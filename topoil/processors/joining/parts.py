@@ -6,6 +6,7 @@ from typing import NamedTuple
 from topoil.jit import Record, compiled
 from topoil.processors.joining.slots import (
     BAD_FLAG,
+    CONTACT_SLOTS,
     CONTACTS,
     CONTACTS_AT,
     FIRST_LOAD,
@@ -34,12 +35,18 @@ _OIL, _HOT_SPOT = mask_of("top_oil_c"), mask_of("hot_spot_c", "hot_spot_rise_c")
 
 
 class Kept(NamedTuple):
-    """One unit's `JOIN` row, and the same row as floats and as integers."""
+    """One unit's `JOIN` row, the same row as floats and as integers, and its nameplate."""
 
     join: Record
     values: Record
     times_ms: Record
-    on_change: bool
+    unit: Record
+
+
+@compiled
+def lasts_ms(kept: Kept, rules: Record) -> int:
+    """How long it takes for one of the unit's values to go stale."""
+    return int(rules["hold_ms"] if kept.unit["on_change"] else rules["stale_ms"])
 
 
 @compiled
@@ -58,6 +65,7 @@ def lacks_parts(join: Record, parts: int) -> bool:
 @compiled
 def begin(join: Record, time_ms: int) -> None:
     """Start the unit's next reading."""
+    join["before_ms"] = join["time_ms"]
     join["time_ms"], join["parts"], join["flags"] = time_ms, 0, 0
     join["readings"] += 1
     if join["readings"] % _GENERATION == 0:
@@ -81,7 +89,7 @@ def superseded(kept: Kept, reading: Record, mask: int) -> int:
     if loads == 0:
         return 0
     single = loads == FIRST_LOAD and reading["load_scale"] != LoadScale.KVA_PER_PHASE
-    single &= not (kept.on_change or lately_seen(join) & (APART | _LONE_PHASE))
+    single &= not (kept.unit["on_change"] or lately_seen(join) & (APART | _LONE_PHASE))
     return LOADS & ~mask if single or reading["load_scale"] != join["load_scale"] else 0
 
 
@@ -109,7 +117,9 @@ def keep(kept: Kept, reading: Record, numbers: Record, mask: int) -> None:
     stated = mask & CONTACTS
     if stated:
         join["contacts"] = join["contacts"] & ~stated | contact_slots(reading["contacts"]) & stated
-        join["contacts_ms"] = max(time_ms, join["contacts_ms"])
+        for contact in range(CONTACT_SLOTS):
+            if stated & 1 << CONTACTS_AT + contact:
+                join["contacts_ms"][contact] = time_ms
 
 
 @compiled
@@ -120,7 +130,7 @@ def carried(kept: Kept, parts: int, time_ms: int, stale_ms: int) -> int:
     the first stage carries its air by itself.
     """
     mask = int(kept.join["known"] & ~parts)
-    if kept.on_change:
+    if kept.unit["on_change"]:
         return mask
     if lately_seen(kept.join) & APART:
         mask &= LOADS | REACTIVE_LOADS | _CHARGING

@@ -1,6 +1,6 @@
 """Stands in front of the first stage, and gives it whole readings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,9 @@ from topoil.processors.joining.gathering import HOLD_STEP_MS, JOINING_RULES, Rea
 from topoil.processors.joining.slots import JOIN
 from topoil.processors.sensors.screening import as_numbers
 from topoil.processors.thermal.processor import Thermal
+from topoil.schemas.events import Replacement
 from topoil.schemas.readings import READING, Records
-from topoil.schemas.times import HOUR_MS, MINUTE_MS, SECOND_MS
+from topoil.schemas.times import HOUR_MS, MINUTE_MS, NEVER, SECOND_MS
 
 _FOREVER_MS = np.iinfo(np.int64).max
 
@@ -36,6 +37,10 @@ class Joining(Processor):
         self._rules = np.array([tuple(map(round, spans_ms))], JOINING_RULES)[0]
         self._room = int(self._rules["hold_ms"]) // HOLD_STEP_MS + 1 + gathering.MOST_FOR_A_ROW
 
+    def handlers(self) -> Mapping[type, Callable[[Any], None]]:
+        """A new transformer."""
+        return {Replacement: self._note_replacement}
+
     def on_readings(self, readings: Records, rows: Rows) -> tuple[Records, Rows]:
         """Whole readings are not even copied."""
         state = self.context.roster.filed, self._table(), self._rules
@@ -55,6 +60,7 @@ class Joining(Processor):
         begun_ms = _FOREVER_MS if is_end else now_ms - int(rules["within_ms"])
         due = joins["waiting"] & (joins["time_ms"] < begun_ms)
         if (on_change := roster.filed["on_change"]).any():
+            now_ms = now_ms if is_end else self._borne_out_ms(now_ms)
             until_ms = np.minimum(now_ms - rules["within_ms"], joins["time_ms"] + rules["hold_ms"])
             due |= on_change & (until_ms // HOLD_STEP_MS > joins["given_ms"] // HOLD_STEP_MS)
         rows = np.flatnonzero(due & roster.active).astype(np.int32)
@@ -73,10 +79,28 @@ class Joining(Processor):
         """Whether each row says something later than all that its unit has said of that field."""
         news = np.zeros(len(rows), bool)
         given = Readings(readings, as_numbers(readings), rows)
-        gathering.find_news(given, self._table(), self._rules, news)
+        gathering.find_news(given, self.context.roster.filed, self._table(), self._rules, news)
         latest_ms = self.context.peer(Thermal).latest["time_ms"][rows]
         behind = self.tables["join"]["given_ms"][rows] < latest_ms  # as in an older release's state
         return np.where(behind, readings["time_ms"] > latest_ms, news)
+
+    def _note_replacement(self, event: Replacement) -> None:
+        self.tables["join"]["replaced_ms"][self.context.roster.row_of[event.unit]] = event.time_ms
+
+    def _borne_out_ms(self, now_ms: int) -> int:
+        """The time to hold values until, as time that they have been held for is not given back.
+
+        A present that is only the latest reading's time may be a wrong date. A reading that leaps
+        ahead counts once its unit's next one follows, or once most of the fleet is as far.
+        """
+        joins = self.tables["join"]
+        heard = self.context.roster.active & (joins["time_ms"] > NEVER)
+        if now_ms != self.context.latest_ms or not heard.any():
+            return now_ms
+        times_ms, before_ms = joins["time_ms"][heard], joins["before_ms"][heard]
+        followed_ms = np.where(before_ms < times_ms - self._rules["stale_ms"], before_ms, times_ms)
+        borne_ms = max(followed_ms.max(), np.quantile(times_ms, 0.5, method="lower"))
+        return now_ms if now_ms <= borne_ms + self._rules["stale_ms"] else int(borne_ms)
 
     def _table(self) -> tuple[Records, NDArray[np.float64], NDArray[Any]]:
         numbers = as_numbers(joins := self.tables["join"])

@@ -26,7 +26,8 @@ def mask_of(*names: str) -> int:
 NUMBERS = (1 << SLOTS) - 1
 STATUS = 1 << 40
 CONTACTS_AT = 41
-CONTACTS = 0xFFFF << CONTACTS_AT
+CONTACT_SLOTS = 16
+CONTACTS = (1 << CONTACT_SLOTS) - 1 << CONTACTS_AT
 LOADS = mask_of(LOAD.name)
 FIRST_LOAD = LOADS & -LOADS
 REACTIVE_LOADS = mask_of(REACTIVE.name)
@@ -44,6 +45,8 @@ JOIN = Layout(
     ("waiting", "?", False),
     ("flags", "i8", 0),
     ("given_ms", "i8", NEVER),  # the latest time that has been given to the first stage
+    ("before_ms", "i8", NEVER),  # the time of the reading before
+    ("replaced_ms", "i8", NEVER),  # what is older than this was said of another transformer
     # What the unit's readings have lately had, in two generations.
     ("seen", "i8", 0),
     ("seen_before", "i8", 0),
@@ -55,7 +58,7 @@ JOIN = Layout(
     ("load_scale", "i1", 0),
     ("contacts", "i8", 0),  # those that are set, as slots
     ("status_ms", "i8", NEVER),
-    ("contacts_ms", "i8", NEVER),
+    ("contacts_ms", f"({CONTACT_SLOTS},)i8", NEVER),
     *((measure.name, _shape(measure, "f8"), math.nan) for measure in MEASURES),
     *((f"{measure.name}_ms", _shape(measure, "i8"), NEVER) for measure in MEASURES),
 )
@@ -90,10 +93,8 @@ def slots_in(reading: Record, numbers: Record) -> int:
 def newer_in(mask: int, time_ms: int, join: Record, times_ms: Record) -> int:
     """Those of some slots of which nothing as late has been heard."""
     newer = STATUS if time_ms > join["status_ms"] else 0
-    if time_ms > join["contacts_ms"]:
-        newer |= CONTACTS
-    elif time_ms >= join["time_ms"]:
-        newer |= CONTACTS & ~join["parts"]
+    for contact in range(CONTACT_SLOTS if mask & CONTACTS else 0):
+        newer |= (time_ms > join["contacts_ms"][contact]) << CONTACTS_AT + contact
     for slot in range(SLOTS):
         newer |= (time_ms > times_ms[TIMES_AT + slot]) << slot
     return mask & newer
