@@ -143,6 +143,8 @@ def quiet(minutes):
 
 
 def set_back(**fields):
+    """Whole readings, since a field that comes alone is only a tag that runs behind."""
+    fields = {"load_pu": 0.5} | fields
     return [*quiet(range(0, 601, 5)), *(reading(m, **fields) for m in range(541, 590, 5))]
 
 
