@@ -55,6 +55,7 @@ def test_it_installs_from_a_git_url(tmp_path):
     assert Path("example/studies/charging.toml").is_file()
 
 
+@pytest.mark.timeout(600)  # It compiles the engine afresh, beside the other tests.
 def test_demo_and_replay_run_from_a_wheel(tmp_path):
     topoil = install(wheel, tmp_path)
     summary = json.loads(run(topoil, "demo", "--seconds", "1", "--json"))

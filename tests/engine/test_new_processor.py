@@ -73,8 +73,9 @@ def test_it_is_checkpointed_stored_and_served(any_broker, prefix, tmp_path, monk
     with closing(sqlite3.connect(store)) as db:
         alerts = db.execute("SELECT unit, kind, state, time FROM alerts").fetchall()
         a_day = db.execute("SELECT round(openings_a_day) FROM protectors ORDER BY time").fetchall()
-        column = db.execute("SELECT protector_openings FROM units ORDER BY time").fetchall()
-    assert column[-1] == (4,)
+        stored = db.execute("SELECT protector_openings, readings FROM units").fetchall()
+    assert stored, "a unit's row is stored now and then, at whichever reading it has reached"
+    assert all(openings == readings // 2 for openings, readings in stored)
     assert alerts == [("T1", "pumping", "raised", readings[-1]["time"])]
     assert [count for (count,) in a_day] == [0, 1, 1, 2, 2, 3, 3, 4]
 

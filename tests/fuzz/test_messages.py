@@ -64,6 +64,7 @@ def samples(minute, model="ieee"):
         "feeder": place | {"id": grid().feeders[0], "state": "open"},
         "main": place | {"id": grid().mains[0], "state": "open"},
         "recalibrate": unit,
+        "replace": unit | {"by": "desk", "note": "a new transformer"},
         "sensor": unit | {"sensor": "oil", "state": "faulty", "by": "desk", "note": "reads 245"},
         "aging": unit | {"aged_hours": 1200, "by": "desk", "note": "a gauge was wrong"},
         "derate": unit | {"rating_kva": 300, "until": at(minute + 20)},

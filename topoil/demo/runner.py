@@ -34,7 +34,7 @@ _INTERVAL_S = 0.5
 _MOST_IN_FLIGHT = 10_000
 _POLL_MS = 100
 _BROKER_TIMEOUT_S = 10
-_STALL_S = 180  # the first start compiles the engine, on what may be a busy machine
+_STALL_S = 420  # the first start compiles the engine, on what may be a busy machine
 
 
 @dataclass
