@@ -14,6 +14,7 @@ from topoil.models.thermal import Heat, hot_spot_c, steady, with_gradient, with_
 from topoil.processors.samples import flag
 from topoil.processors.sensors.doubted_inputs import keep_last_load
 from topoil.processors.sensors.learned import Learned
+from topoil.processors.sensors.screening import PHASES
 from topoil.processors.thermal.estimate import (
     Course,
     course_to,
@@ -24,9 +25,11 @@ from topoil.processors.thermal.estimate import (
 from topoil.processors.thermal.gaps import most_lone_hours
 from topoil.processors.thermal.track import heat_of, is_energised
 from topoil.schemas.flags import Flag
+from topoil.schemas.readings import Held
 
 _BORNE_OUT_C = 10.0  # The readings before it bear out a hot spot that is within this of theirs.
 _LEAP_C, _LOAD_LEAP_PU = 20.0, 0.1
+_SCAN_MIN = 5.0  # Other fields that come within this time may be of the same bad scan.
 
 HELD = Layout(
     ("aged_hours", "f8", 0),  # what is added if it is borne out
@@ -34,6 +37,8 @@ HELD = Layout(
     ("oil_c", "f8", math.nan),
     ("by_sensor", "?", False),  # whether it rests on a temperature alone
     ("previous_c", "f8", math.nan),  # the hottest that the last reading showed, believed or not
+    ("fields", "i1", 0),  # those that it rests on, in the bits of a reading's `held`
+    ("waited_min", "f8", 0),
 )
 
 
@@ -67,7 +72,12 @@ def hold_costly(
     shown_c = _hottest_c(sample, with_gradient(course.end, gain))
     previous_c, held["previous_c"] = held["previous_c"], shown_c
     waited = not math.isnan(held["hot_spot_c"])
-    if waited and _settle(track, held, sample, shown_c):
+    held["waited_min"] += course.minutes
+    fields = _fields_in(sample)
+    same_scan = waited and held["waited_min"] < _SCAN_MIN and not fields & held["fields"]
+    if same_scan:
+        previous_c = math.nan
+    elif waited and _settle(track, held, sample, shown_c):
         return course
     if course.minutes == 0 or (track["flags"] & Flag.HELD_BACK.value and not waited):
         return course
@@ -85,16 +95,36 @@ def hold_costly(
     tail_hours = _aged_hours(unit, end, without.end, tail_min, gain)
     if not at_odds and hours + tail_hours <= most_hours:
         return course
-    held["aged_hours"], held["hot_spot_c"] = max(hours, 0.0), (shown_c + without_c) / 2
+    if not same_scan:
+        held["aged_hours"], held["hot_spot_c"], held["oil_c"] = 0.0, math.nan, math.nan
+        held["fields"], held["waited_min"], held["by_sensor"] = 0, 0.0, True
+    held["aged_hours"] += max(hours, 0.0)
+    held["hot_spot_c"] = np.fmin(held["hot_spot_c"], (shown_c + without_c) / 2)
     oil_c = max(without.end.top_oil_c, track["top_oil_c"])
     # The oil can bear out only a hot spot that the oil and the load account for.
     by_oil = (
         end.top_oil_c > oil_c + _LEAP_C
         and shown_c < hot_spot_c(with_gradient(end, gain)) + _BORNE_OUT_C
     )
-    held["oil_c"] = (end.top_oil_c + oil_c) / 2 if by_oil else math.nan
-    held["by_sensor"] = not _withhold(track, learned, sample)
+    if by_oil:
+        held["oil_c"] = (end.top_oil_c + oil_c) / 2
+    if _withhold(track, learned, sample):
+        held["by_sensor"] = False
+    else:
+        fields &= Held.OIL.value | Held.HOT_SPOT.value
+    held["fields"] |= fields
     return without
+
+
+@compiled
+def _fields_in(sample: Record) -> int:
+    """The temperatures and the phases of the load that a sample reports anew."""
+    fields = 0 if math.isnan(sample["credible_oil_c"]) else Held.OIL.value
+    if not math.isnan(np.fmax(sample["credible_hot_spot_c"], sample["credible_rise_c"])):
+        fields |= Held.HOT_SPOT.value
+    for phase in range(PHASES):
+        fields |= (not math.isnan(sample["phase_load_pu"][phase])) << phase
+    return int(fields & ~sample["held"])
 
 
 @compiled
