@@ -316,6 +316,12 @@ def test_one_reading_dated_ahead_hides_no_heat(hours, resumes):
     assert caps[-1] < caps[0] / 10
 
 
+def test_two_hot_readings_that_change_places_are_the_same_with_a_clock_as_without():
+    rows = oil([*range(0, 540, 15), 555, 540, 570], hot_from=480)
+    state, _ = ticking(rows, lambda engine, _: engine.latest_ms)
+    assert (state["late"], state["readings"]) == (1, run(rows)[0]["readings"])
+
+
 def test_readings_at_the_pace_of_time_take_back_one_that_was_dated_ahead():
     before, after = oil(range(0, 540, 15)), oil(range(555, 661, 15))
     rows = [*before, *oil([1980]), *after]

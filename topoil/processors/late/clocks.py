@@ -111,8 +111,11 @@ def was_ahead(unit: Record, arrival: Record, hole: Record, latest_ms: int, readi
     time_ms = reading["time_ms"]
     if not (is_fillable(hole) and _ends_alone(hole, latest_ms) and time_ms > hole["newest_ms"]):
         return False
+    usual_ms = hole["usual_interval_min"] * MINUTE_MS
+    if hole["to_ms"] - time_ms <= NEXT_WITHIN * usual_ms:  # Two readings have only changed places.
+        return False
     began_ms = arrival["run_from_ms"] if arrival["run_to_ms"] > NEVER else time_ms
-    spare_ms = (1 + NEXT_WITHIN) * hole["usual_interval_min"] * MINUTE_MS  # for the misdated one
+    spare_ms = (1 + NEXT_WITHIN) * usual_ms  # for the misdated one
     resumes = hole["ahead"] and began_ms - hole["from_ms"] <= spare_ms
     return bool(_goes_on(arrival, time_ms) or (resumes and _is_hot(unit, reading)))
 
